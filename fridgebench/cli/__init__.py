@@ -1,0 +1,24 @@
+"""The `fridgebench` command. Commands import what they need when they run, so help is quick."""
+
+from collections.abc import Callable
+
+import typer
+
+from fridgebench.terminal import plain_errors
+
+COMMANDS: dict[str, Callable[..., None]] = {}
+
+
+def main() -> None:
+    app = typer.Typer(
+        help="Simulate, import, inspect, score and monitor refrigerators.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for name, command in COMMANDS.items():
+        app.command(name)(command)
+    with plain_errors():
+        app(prog_name="fridgebench")

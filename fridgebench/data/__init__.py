@@ -1,0 +1,1 @@
+"""Fridges and fleets, and where they come from: the simulator, CSV folders and imports."""

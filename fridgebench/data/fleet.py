@@ -1,0 +1,79 @@
+"""A named collection of fridges, and its fingerprint."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+from fridgebench.data.fridge import SPLITS, Fridge, samples_digest
+from fridgebench.errors import FridgeBenchError, UnknownFridgeError, unknown
+
+
+class Fleet:
+    """Fridges in order of name. Iterate over it, or index it by name or position.
+
+    `origin` says where the data came from; for a simulated fleet it has the seed and the
+    configurations.
+    """
+
+    def __init__(self, fridges: Iterable[Fridge], origin: Mapping[str, Any] | None = None) -> None:
+        self._fridges = sorted(fridges, key=lambda fridge: fridge.name)
+        self._by_name = {fridge.name: fridge for fridge in self._fridges}
+        self.origin = dict(origin or {})
+        check_distinct(fridge.name for fridge in self._fridges)
+
+    def __iter__(self) -> Iterator[Fridge]:
+        return iter(self._fridges)
+
+    def __len__(self) -> int:
+        return len(self._fridges)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._by_name
+
+    def __getitem__(self, key: str | int) -> Fridge:
+        if not isinstance(key, str):
+            return self._fridges[key]
+        if key not in self._by_name:
+            raise UnknownFridgeError(unknown("fridge", key, self._by_name))
+        return self._by_name[key]
+
+    def __repr__(self) -> str:
+        return (
+            f"Fleet({len(self.select('train'))} train, {len(self.select('target'))} target, "
+            f"minutes={sum(map(len, self)):,}, failures={sum(len(f.episodes) for f in self)})"
+        )
+
+    def select(self, split: str) -> list[Fridge]:
+        """The fridges of "train", "target" or "all"."""
+        if split not in (*SPLITS, "all"):
+            raise FridgeBenchError(unknown("split", split, (*SPLITS, "all")))
+        return [fridge for fridge in self if split in (fridge.split, "all")]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of every value, time, split and failure; the same after an export to CSV."""
+        summary = [
+            [
+                fridge.name,
+                fridge.split,
+                fridge.start.isoformat(),
+                fridge.sensors,
+                samples_digest(fridge),
+                [
+                    [e.degradation_start, e.failure_start, e.failure_end, e.fault_code]
+                    for e in fridge.episodes
+                ],
+            ]
+            for fridge in self
+        ]
+        return hashlib.sha256(json.dumps(summary).encode()).hexdigest()[:16]
+
+
+def check_distinct(names: Iterable[str]) -> None:
+    """Letter case does not count, as some file systems ignore it."""
+    for name, count in Counter(name.casefold() for name in names).items():
+        if count > 1:
+            raise FridgeBenchError(f"{count} fridges are named {name!r}. Give each its own name.")

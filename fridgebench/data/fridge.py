@@ -1,0 +1,199 @@
+"""One refrigerator's record and failure log."""
+
+from __future__ import annotations
+
+import copy
+import hashlib
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fridgebench.data.episodes import Episode, failure_log
+from fridgebench.data.readings import Readings, align, sensor_index
+from fridgebench.errors import FridgeBenchError, unknown
+from fridgesim.annotations import annotate
+from fridgesim.outputs import HOUR, OUTPUTS, SENSORS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SPLITS = ("train", "target")
+_NAME = re.compile(r"\w(?:[\w .-]{0,62}\w)?")
+
+
+def check_name(name: str) -> str:
+    """Names become file names and spreadsheet cells, so they are plain words."""
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise FridgeBenchError(
+            f"{name!r} cannot name a fridge. Use up to 64 letters, digits and underscores, with "
+            "spaces, dots or hyphens only between them, such as 'kitchen-2'."
+        )
+    return name
+
+
+@dataclass(frozen=True)
+class SampleFile:
+    """A stored `.npy` file of samples. It is mapped when used, so it pickles small."""
+
+    path: Path
+    minutes: int
+    sha256: str
+
+    def __len__(self) -> int:
+        return self.minutes
+
+
+class Fridge:
+    """A record on the minute grid, with its failures.
+
+    Attributes:
+        name, split: `split` is "train" or "target".
+        start: the time of minute 0.
+        sensors: what this fridge measures, in the order of `SENSORS`.
+        episodes: the failure log with times in minutes; `failures` has it as a table.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        split: str,
+        start: datetime,
+        sensors: Sequence[str],
+        samples: NDArray[np.float32] | SampleFile,
+        episodes: Iterable[Episode] = (),
+    ) -> None:
+        """`samples` is float32 `[minutes, len(sensors)]`, NaN where nothing was measured."""
+        if split not in SPLITS:
+            raise FridgeBenchError(unknown("split", split, SPLITS))
+        if list(sensors) != sorted(set(sensors), key=sensor_index):
+            raise FridgeBenchError("List each sensor once, in the order of SENSORS.")
+        if not isinstance(samples, SampleFile):
+            samples = np.ascontiguousarray(samples, np.float32)
+            if samples.shape[1:] != (len(sensors),):
+                raise FridgeBenchError(f"samples needs a column per sensor, not {samples.shape}.")
+        self.name, self.split, self.start = check_name(name), split, start
+        self.episodes = tuple(sorted(episodes, key=lambda episode: episode.failure_start))
+        self._source = samples
+        self._minutes = len(samples)
+        self._columns: tuple[str | None, ...] = tuple(sensors)
+        self._hidden: tuple[tuple[int, int], ...] = ()
+        self._held: Readings | None = None
+
+    def __len__(self) -> int:
+        return self._minutes
+
+    def __repr__(self) -> str:
+        return (
+            f"Fridge({self.name!r}, split={self.split!r}, minutes={len(self):,}, "
+            f"sensors={len(self.sensors)}, failures={len(self.episodes)})"
+        )
+
+    @property
+    def sensors(self) -> tuple[str, ...]:
+        return tuple(name for name in self._columns if name is not None)
+
+    @property
+    def readings(self) -> Readings:
+        """The record as a model sees it. Built on each use, so keep it while you need it."""
+        if self._held is not None:
+            return self._held
+        return align(*raw_samples(self), stopped_spans(self), self._hidden)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The paper's failure log."""
+        return failure_log(self.episodes, self.start)
+
+    def hourly_labels(self) -> NDArray[np.bool_]:
+        """For each whole hour, whether its last minute lies between an onset and its failure."""
+        labels = np.zeros(len(self) // HOUR, np.bool_)
+        for episode in self.episodes:
+            labels[episode.onset // HOUR : episode.failure_start // HOUR] = True
+        return labels
+
+    def timestamps(self, minutes: ArrayLike) -> NDArray[np.datetime64]:
+        """The times of the given minutes of the record."""
+        offsets = np.asarray(minutes, np.int64) * np.timedelta64(60, "s")
+        return np.asarray(np.datetime64(self.start, "s") + offsets)
+
+    def to_frame(self) -> pd.DataFrame:
+        """`timestamp`, the 24 sensors (NaN where unmeasured) and the four annotation columns."""
+        import pandas as pd
+
+        readings = self.readings
+        columns = {name: _as_decimals(readings, name) for name in SENSORS}
+        times = self.timestamps(np.arange(len(self)))
+        labels = annotate(self.episodes, len(self))
+        return pd.DataFrame({"timestamp": times, **columns, **labels}, copy=False)
+
+
+def _as_decimals(readings: Readings, sensor: str) -> NDArray[np.float64]:
+    """Widen to float64 so that a stored 3.77 reads 3.77, not 3.7699999809."""
+    values, mask = readings.column(sensor)
+    wide = values.astype(np.float64)
+    rounded = wide.round(OUTPUTS[sensor].decimals)
+    return np.where(mask, np.where(rounded.astype(np.float32) == values, rounded, wide), np.nan)
+
+
+# What follows serves the store, the dataset and the evaluation, and is no part of the public API.
+
+
+def raw_samples(fridge: Fridge) -> tuple[NDArray[np.float32], tuple[str | None, ...]]:
+    """The samples as stored, and each column's sensor (None for one that is withheld)."""
+    source = fridge._source
+    if isinstance(source, SampleFile):
+        source = np.asarray(np.load(source.path, mmap_mode="r", allow_pickle=False))
+    return source[: len(fridge)], fridge._columns
+
+
+def samples_digest(fridge: Fridge) -> str:
+    source = fridge._source
+    return source.sha256 if isinstance(source, SampleFile) else hashlib.sha256(source).hexdigest()
+
+
+def stopped_spans(fridge: Fridge) -> list[tuple[int, int]]:
+    """The half-open spans of minutes in which the fridge is not running, in order."""
+    failed = [(episode.failure_start, episode.failure_end) for episode in fridge.episodes]
+    return sorted([*failed, *fridge._hidden])
+
+
+def with_sensors(fridge: Fridge, sensors: Iterable[str]) -> Fridge:
+    """The same fridge with all other sensors withheld."""
+    kept = set(sensors)
+    view = copy.copy(fridge)
+    view._columns = tuple(name if name in kept else None for name in fridge._columns)
+    view._held = None
+    return view
+
+
+def without_fault(fridge: Fridge, fault_code: str) -> Fridge:
+    """The same fridge with one fault type's episodes cut from the log and from the readings."""
+    view = copy.copy(fridge)
+    dropped = [episode for episode in fridge.episodes if episode.fault_code == fault_code]
+    view.episodes = tuple(episode for episode in fridge.episodes if episode not in dropped)
+    view._hidden += tuple((episode.onset, episode.failure_end) for episode in dropped)
+    view._held = None
+    return view
+
+
+def in_memory(fridge: Fridge) -> Fridge:
+    """The same fridge holding its readings, so that `until` costs nothing."""
+    view = copy.copy(fridge)
+    view._held = fridge.readings
+    return view
+
+
+def until(fridge: Fridge, minute: int) -> Fridge:
+    """The record before `minute`, with the failures that were over by then."""
+    view = copy.copy(fridge)
+    view._minutes = min(minute, len(fridge))
+    view.episodes = tuple(episode for episode in fridge.episodes if episode.failure_end <= minute)
+    view._hidden = tuple(span for span in fridge._hidden if span[0] < minute)
+    view._held = None if fridge._held is None else fridge._held[:minute]
+    return view

@@ -1,0 +1,95 @@
+"""What a model sees of a fridge: aligned values and masks, and no labels."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fridgebench.errors import FridgeBenchError, unknown
+from fridgesim.outputs import HOUR, SENSORS
+
+_CACHE_BLOCK_ROWS = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """A record on the minute grid. `len()` gives its minutes, and slices work on minutes.
+
+    Attributes:
+        values: float32 `[minutes, 24]` in the order and units of `SENSORS`; 0 where masked.
+        mask: bool `[minutes, 24]`; True where a value was measured.
+        running: bool `[minutes]`; False inside a failure interval.
+    """
+
+    values: NDArray[np.float32]
+    mask: NDArray[np.bool_]
+    running: NDArray[np.bool_]
+
+    def __len__(self) -> int:
+        return len(self.running)
+
+    def __getitem__(self, minutes: slice) -> "Readings":
+        return Readings(self.values[minutes], self.mask[minutes], self.running[minutes])
+
+    @property
+    def hours(self) -> int:
+        """Whole hours in the record: the number of risks that a model returns."""
+        return len(self) // HOUR
+
+    def column(self, sensor: str) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+        """One sensor's values and mask."""
+        index = sensor_index(sensor)
+        return self.values[:, index], self.mask[:, index]
+
+    def hourly(self) -> NDArray[np.float32]:
+        """`[hours, 24]` means of what was measured while running; NaN for an hour with nothing."""
+        whole = self[: self.hours * HOUR]
+        means = np.full((self.hours, len(SENSORS)), np.nan, np.float32)
+        for index in range(len(SENSORS)):
+            usable = (whole.mask[:, index] & whole.running).reshape(-1, HOUR)
+            if usable.any():
+                sums = np.einsum("hm,hm->h", whole.values[:, index].reshape(-1, HOUR), usable)
+                counts = usable.sum(axis=1)
+                np.divide(sums, counts, out=means[:, index], where=counts > 0)
+        return means
+
+
+def sensor_index(sensor: str) -> int:
+    if sensor not in SENSORS:
+        raise FridgeBenchError(unknown("sensor", sensor, SENSORS))
+    return SENSORS.index(sensor)
+
+
+def align(
+    samples: NDArray[np.float32],
+    columns: Sequence[str | None],
+    stopped: Iterable[tuple[int, int]] = (),
+    hidden: Iterable[tuple[int, int]] = (),
+) -> Readings:
+    """Spread `samples` (NaN where unmeasured) over the 24 sensors, as read-only arrays.
+
+    A column named None is left out. The fridge is not running in the `stopped` spans, and
+    nothing is measured in the `hidden` ones.
+    """
+    # Sensor-major, because models read a sensor at a time and absent ones then take no memory.
+    values = np.zeros((len(SENSORS), len(samples)), np.float32)
+    mask = np.zeros(values.shape, np.bool_)
+    pairs = [(at, SENSORS.index(name)) for at, name in enumerate(columns) if name is not None]
+    sources, places = [at for at, _ in pairs], [place for _, place in pairs]
+    for first in range(0, len(samples), _CACHE_BLOCK_ROWS):
+        rows = slice(first, first + _CACHE_BLOCK_ROWS)
+        values[places, rows] = samples[rows].T[sources]
+    hidden = list(hidden)
+    for place in places:
+        for first, last in hidden:
+            values[place, first:last] = np.nan
+        np.isfinite(values[place], out=mask[place])
+        if not mask[place].all():
+            values[place, ~mask[place]] = 0
+    running = np.ones(len(samples), np.bool_)
+    for first, last in stopped:
+        running[first:last] = False
+    for array in (values, mask, running):
+        array.flags.writeable = False
+    return Readings(values.T, mask.T, running)

@@ -1,0 +1,126 @@
+"""The stored form of fridges: a folder with `manifest.json` and one `.npy` file per fridge.
+
+Simulated fleets, imported recordings and the cache of a CSV folder all use it.
+"""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from fridgebench.data.episodes import Episode
+from fridgebench.data.fleet import Fleet
+from fridgebench.data.fridge import Fridge, SampleFile, check_name, raw_samples
+from fridgebench.errors import DamagedStoreError, FridgeBenchError
+from fridgebench.files import read_document, write_document
+
+STORE_VERSION = 1
+MANIFEST = "manifest.json"
+SIMULATED_FOLDER = "fleets"
+IMPORTED_FOLDER = "recordings"
+
+
+def write_samples(
+    folder: Path, name: str, shape: tuple[int, int], chunks: Iterable[NDArray[np.float32]]
+) -> SampleFile:
+    """Write one fridge's samples a chunk of rows at a time."""
+    path = folder / f"{check_name(name)}.npy"
+    digest = hashlib.sha256()
+    with path.open("wb") as file:
+        npy.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
+        for chunk in chunks:
+            digest.update(chunk)
+            file.write(chunk.data)
+    return SampleFile(path, shape[0], digest.hexdigest())
+
+
+def write_fridge(folder: Path, fridge: Fridge) -> Fridge:
+    """Write a fridge that is in memory, and return it as stored."""
+    samples, _ = raw_samples(fridge)
+    file = write_samples(folder, fridge.name, (len(fridge), len(fridge.sensors)), [samples])
+    return Fridge(fridge.name, fridge.split, fridge.start, fridge.sensors, file, fridge.episodes)
+
+
+def write_manifest(folder: Path, stored: Iterable[Fridge], origin: Mapping[str, Any]) -> None:
+    """Complete a store whose samples are written."""
+    fleet = Fleet(stored)
+    content = {
+        "fingerprint": fleet.fingerprint,
+        "origin": dict(origin),
+        "fridges": [_entry(folder, fridge) for fridge in fleet],
+    }
+    write_document(folder / MANIFEST, "store", STORE_VERSION, content)
+
+
+def flush_to_disk(folder: Path) -> None:
+    """Make a store survive a power cut. Worth its time for data that cannot be rebuilt."""
+    for path in folder.iterdir():
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    return read_document(folder / MANIFEST, "store", STORE_VERSION)
+
+
+def open_store(folder: Path, verify: bool = False) -> Fleet:
+    """Open a store, or raise `DamagedStoreError`.
+
+    A file is hashed again if it was touched since it was written, or if `verify` is set.
+    """
+    manifest = read_manifest(folder)
+    try:
+        fridges = [_open_fridge(folder.absolute(), entry, verify) for entry in manifest["fridges"]]
+        fleet = Fleet(fridges, manifest["origin"])
+        intact = fleet.fingerprint == manifest["fingerprint"]
+    except DamagedStoreError:
+        raise
+    except (KeyError, TypeError, ValueError, FridgeBenchError):
+        intact = False
+    if not intact:
+        raise DamagedStoreError(f"{folder / MANIFEST} was changed after it was written.")
+    return fleet
+
+
+def _entry(folder: Path, fridge: Fridge) -> dict[str, Any]:
+    source = fridge._source
+    assert isinstance(source, SampleFile)
+    return {
+        "name": fridge.name,
+        "split": fridge.split,
+        "start": fridge.start.isoformat(),
+        "minutes": len(fridge),
+        "sensors": fridge.sensors,
+        "sha256": source.sha256,
+        "modified_ns": (folder / source.path.name).stat().st_mtime_ns,
+        "episodes": [asdict(episode) for episode in fridge.episodes],
+    }
+
+
+def _open_fridge(folder: Path, entry: Mapping[str, Any], verify: bool) -> Fridge:
+    file = SampleFile(
+        folder / f"{check_name(entry['name'])}.npy", entry["minutes"], entry["sha256"]
+    )
+    try:
+        samples = np.load(file.path, mmap_mode="r", allow_pickle=False)
+    except FileNotFoundError:
+        raise DamagedStoreError(f"{file.path} is missing.") from None
+    except (ValueError, EOFError, SyntaxError, TokenError):
+        raise DamagedStoreError(f"{file.path} is cut short or unreadable.") from None
+    touched = file.path.stat().st_mtime_ns != entry["modified_ns"]
+    shaped = samples.shape == (file.minutes, len(entry["sensors"])) and samples.dtype == "<f4"
+    if not (shaped and samples.flags.c_contiguous) or (
+        (touched or verify) and hashlib.sha256(samples).hexdigest() != file.sha256
+    ):
+        raise DamagedStoreError(f"{file.path} was changed after it was written.")
+    start = datetime.fromisoformat(entry["start"])
+    episodes = [Episode(**episode) for episode in entry["episodes"]]
+    return Fridge(entry["name"], entry["split"], start, entry["sensors"], file, episodes)
