@@ -1,0 +1,114 @@
+"""Field conditions: an opt-in layer of what deployments meet and the paper leaves out.
+
+The defaults are judgements of what is plausible, not measurements; docs/tracks.md lists them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fridgesim.config import FridgeConfig
+from fridgesim.draws import Draws
+from fridgesim.faults import Failure
+from fridgesim.outputs import DAY, HOUR, YEAR
+from fridgesim.schedule import GAP_SPREAD_DAYS, SEPARATION_DAYS, scheduling_horizon
+from fridgesim.validation import Checked, require_range, require_within
+
+
+@dataclass(frozen=True)
+class FieldConditions(Checked):
+    """Rates are per fridge-year, or per sensor-year for stuck values and sensor dropouts."""
+
+    degradation_days: tuple[int, int] = (2, 14)
+    degradation_strength: tuple[float, float] = (0.3, 1.0)
+    degradation_shape: tuple[float, float] = (0.5, 3.0)
+    warm_loads: float = 52.0
+    holidays: float = 3.0
+    set_point_changes: float = 4.0
+    power_cuts: float = 3.0
+    logger_dropouts: float = 12.0
+    sensor_dropouts: float = 4.0
+    stuck_values: float = 2.0
+    offset_drift_c: float = 0.5
+    gain_drift: float = 0.02
+
+    def _check(self) -> None:
+        require_range("degradation_days", self.degradation_days, 1, 365)
+        require_range("degradation_strength", self.degradation_strength, 0.01, 1)
+        require_range("degradation_shape", self.degradation_shape, 0.1, 10)
+        for name, value in vars(self).items():
+            if isinstance(value, float):
+                require_within(name, value, 0, 1 if name == "gain_drift" else 1000)
+
+
+class Event(NamedTuple):
+    """A harmless event. `kind` names the field of the situation that it sets to `amount`."""
+
+    kind: str
+    start: int
+    end: int
+    amount: float
+
+
+def arrivals(draws: Draws, per_year: float, minutes: int) -> Iterator[int]:
+    """The minutes of a Poisson process."""
+    minute = 0.0
+    while per_year > 0 and (minute := minute + draws.exponential(YEAR / per_year)) < minutes:
+        yield int(minute)
+
+
+def schedule_field_failures(
+    config: FridgeConfig, field: FieldConditions, seed: int
+) -> tuple[Failure, ...]:
+    """Failures after memoryless gaps, as long on average as the paper's scheduler leaves."""
+    plan = config.failures
+    draws = Draws(seed, config.name, "field failures")
+    mean_gap = (SEPARATION_DAYS + plan.min_gap_days + GAP_SPREAD_DAYS / 2) * DAY
+    repaired = plan.reference_day * DAY
+    failures = []
+    while plan.count[1] > 0:
+        fault = draws.choice(plan.types, [fault.weight for fault in plan.types])
+        degraded = repaired + round(draws.exponential(mean_gap) / HOUR) * HOUR
+        failed = degraded + draws.integer(*field.degradation_days) * DAY
+        repaired = failed + draws.integer(*fault.failure_hours) * HOUR
+        if repaired > scheduling_horizon(config):
+            break
+        strength = draws.uniform(*field.degradation_strength)
+        shape = draws.log_uniform(*field.degradation_shape)
+        failures.append(
+            Failure(fault.code, degraded, failed, repaired, fault.severity, strength, shape)
+        )
+    return tuple(failures)
+
+
+def schedule_events(config: FridgeConfig, field: FieldConditions, seed: int) -> list[Event]:
+    draws = Draws(seed, config.name, "events")
+    end = config.minutes
+    events = []
+    for start in arrivals(draws, field.warm_loads, end):
+        minutes = draws.integer(30, 120)
+        events.append(Event("heat_c", start, start + minutes, draws.uniform(2, 8) / minutes))
+    for start in arrivals(draws, field.holidays, end):
+        events.append(Event("away", start, start + draws.integer(3, 14) * DAY, True))
+    for start in arrivals(draws, field.set_point_changes, end):
+        shift_c = draws.choice([-2.0, -1.0, 1.0, 2.0])
+        events.append(Event("set_point_c", start, start + draws.integer(7, 60) * DAY, shift_c))
+    for start in arrivals(draws, field.power_cuts, end):
+        events.append(Event("unpowered", start, start + round(draws.log_uniform(10, 240)), True))
+    return events
+
+
+def situation_table(events: list[Event]) -> NDArray[np.void]:
+    """Cut time into stretches in which no event starts or ends. A later event of a kind wins."""
+    from fridgesim.state import NEVER, SITUATION
+
+    edges = sorted({NEVER, *(e.start for e in events), *(e.end for e in events)})
+    table = np.zeros(len(edges), SITUATION)
+    table["until"] = edges
+    for event in events:
+        first, last = np.searchsorted(edges, [event.start, event.end], side="right")
+        table[event.kind][first:last] = event.amount
+    return table

@@ -1,0 +1,5 @@
+"""The paper's "Simulation Rules for Included Phenomena": a module per subsection.
+
+Each rule is a pure function. `z` is a standard normal draw, which the rule scales itself.
+Temperatures are in °C and rates are per minute.
+"""

@@ -1,0 +1,145 @@
+"""What the compiled loop works on: flat parameters, the internal state Z and one output row."""
+
+from collections.abc import Sequence
+from dataclasses import astuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fridgesim.config import Compartment, FridgeConfig
+from fridgesim.faults import FAULT_CODES, Failure
+from fridgesim.outputs import SENSORS
+from fridgesim.phenomena import moisture, thermal
+
+Record = Any
+"""One element of a structured array; Numba reads and writes its fields as attributes."""
+
+NEVER = 2**62
+
+STATE = np.dtype(
+    [
+        ("fridge_c", "f8"),
+        ("freezer_c", "f8"),
+        ("evaporator_c", "f8"),
+        ("condenser_c", "f8"),
+        ("humidity_percent", "f8"),
+        ("frost_mm", "f8"),
+        ("energy_kwh", "f8"),
+        ("door_closes_at", "i8"),
+        ("door_minutes", "i8"),
+        ("door_count", "i8"),
+        ("defrost_ends_at", "i8"),
+        ("duty_minutes", "i8"),
+        ("duty_slot", "i8"),
+        ("next_defrost", "i8"),
+        ("next_failure", "i8"),
+        ("next_situation", "i8"),
+        ("door", "?"),
+        ("defrost", "?"),
+        ("compressor", "?"),
+    ],
+    align=True,
+)
+ROW = np.dtype([(name, "f8") for name in SENSORS])
+FAILURE = np.dtype(
+    [
+        ("fault", "i8"),
+        ("degradation_start", "i8"),
+        ("failure_start", "i8"),
+        ("failure_end", "i8"),
+        ("strength", "f8"),
+        ("shape", "f8"),
+    ]
+)
+SITUATION = np.dtype(
+    [("until", "i8"), ("heat_c", "f8"), ("set_point_c", "f8"), ("away", "?"), ("unpowered", "?")],
+    align=True,
+)
+"""A stretch of outside influence on a field fridge. The paper's fridges have one, all zero."""
+
+
+class Parameters(NamedTuple):
+    has_fridge: bool
+    has_freezer: bool
+    fridge: tuple[float, float, float]  # target, low, high
+    freezer: tuple[float, float, float]
+    evaporator_target_c: float
+    ambient: tuple[float, float, float, float]  # in the order of `Ambient`
+    door: tuple[float, float, float, float, float]  # in the order of `Door`
+    defrost_min: int
+    initial_wear: float
+    initial_resistance: float
+    voltage_v: float
+    current_a: float
+    fan_rpm: float
+    fan_w: float
+    light_w: float
+    modulated: bool
+    has_noise_db: bool
+    has_vibration: bool
+    has_humidity: bool
+    has_suction_pressure: bool
+    has_discharge_pressure: bool
+    has_cop: bool
+    has_ambient_humidity: bool
+
+
+def evaporator_target(config: FridgeConfig) -> float:
+    if config.freezer:
+        return config.freezer.target_c - thermal.EVAPORATOR_BELOW_FREEZER_C
+    return thermal.EVAPORATOR_TARGET_WITHOUT_FREEZER_C
+
+
+def parameters(config: FridgeConfig) -> Parameters:
+    def limits(compartment: Compartment | None) -> tuple[float, float, float]:
+        if compartment is None:
+            return 0.0, 0.0, 0.0
+        return compartment.target_c, compartment.low_c, compartment.high_c
+
+    optional = config.optional_sensors
+    return Parameters(
+        has_fridge=config.fridge is not None,
+        has_freezer=config.freezer is not None,
+        fridge=limits(config.fridge),
+        freezer=limits(config.freezer),
+        evaporator_target_c=evaporator_target(config),
+        ambient=astuple(config.ambient),
+        door=astuple(config.door),
+        defrost_min=config.defrost.duration_min,
+        initial_wear=config.initial_wear,
+        initial_resistance=config.initial_thermal_resistance,
+        voltage_v=config.electrical.voltage_v,
+        current_a=config.electrical.current_a,
+        fan_rpm=config.electrical.fan_rpm,
+        fan_w=config.electrical.fan_w,
+        light_w=config.electrical.light_w,
+        modulated=config.modulated,
+        has_noise_db="noise_db" in optional,
+        has_vibration="vibration_g" in optional,
+        has_humidity="humidity_percent" in optional,
+        has_suction_pressure="suction_pressure_bar" in optional,
+        has_discharge_pressure="discharge_pressure_bar" in optional,
+        has_cop="cop_estimate" in optional,
+        has_ambient_humidity="ambient_humidity_percent" in optional,
+    )
+
+
+def initial_state(config: FridgeConfig) -> NDArray[np.void]:
+    state = np.zeros(1, STATE)
+    state["fridge_c"] = config.fridge.initial_c if config.fridge else 0.0
+    state["freezer_c"] = config.freezer.initial_c if config.freezer else 0.0
+    state["evaporator_c"] = config.initial_evaporator_c
+    state["condenser_c"] = config.initial_condenser_c
+    state["humidity_percent"] = moisture.INITIAL_HUMIDITY_PERCENT
+    return state
+
+
+def failure_table(failures: Sequence[Failure]) -> NDArray[np.void]:
+    """The failures, then one that never comes, so that the loop always has a next one."""
+    rows = [
+        (FAULT_CODES.index(f.code), f.degradation_start, f.failure_start, f.failure_end)
+        + (f.strength, f.shape)
+        for f in failures
+    ]
+    return np.array([*rows, (0, NEVER, NEVER, NEVER, 1.0, 1.0)], FAILURE)
