@@ -1,0 +1,64 @@
+"""From rows of text to a table's columns."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from fridgebench.errors import FridgeBenchError
+from fridgebench.tables.layout import Layout, Row, filled_width
+from fridgebench.tables.table import Column
+
+MAX_FILE_BYTES = 1_000_000_000
+MAX_CELLS = 200_000_000
+MAX_COLUMNS = 1000
+_BATCH_ROWS = 2000
+
+
+def require_size(source: str, *, size: int = 0, rows: int = 0, columns: int = 0) -> None:
+    limits = (
+        (size, MAX_FILE_BYTES, "bytes"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+    )
+    for amount, limit, what in limits:
+        if amount > limit:
+            raise FridgeBenchError(
+                f"{source} holds {amount:,} {what}, and the limit for one table is {limit:,}. "
+                "Split it into several files, or leave out the columns that are not needed."
+            )
+
+
+def gather(
+    source: str, rows: Iterable[tuple[int, Row]], width: int
+) -> tuple[list[pa.Array], NDArray[np.int64], frozenset[int]]:
+    """The columns of numbered rows, the rows' numbers, and the numbers of those too long."""
+    pieces: list[list[pa.Array]] = [[] for _ in range(width)]
+    lines: list[int] = []
+    overlong = set()
+    remaining = iter(rows)
+    while batch := list(islice(remaining, _BATCH_ROWS)):
+        lines += [line for line, _ in batch]
+        require_size(source, rows=len(lines), columns=width)
+        overlong |= {line for line, row in batch if len(row) > width and filled_width(row) > width}
+        even = (row if len(row) == width else [*row, *[""] * width][:width] for _, row in batch)
+        for piece, cells in zip(pieces, zip(*even, strict=True), strict=True):
+            piece.append(pa.array(cells, pa.string()))
+    arrays = [pa.chunked_array(piece, pa.string()).combine_chunks() for piece in pieces]
+    return arrays, np.array(lines, np.int64), frozenset(overlong)
+
+
+def name_columns(
+    source: str,
+    layout: Layout,
+    arrays: Sequence[pa.Array],
+    lines: NDArray[np.int64],
+    line_word: str = "line",
+) -> tuple[Column, ...]:
+    names, units = ([*row, *[""] * len(arrays)] for row in (layout.names, layout.units))
+    return tuple(
+        Column(source, place + 1, names[place], cells, lines, units[place], line_word)
+        for place, cells in enumerate(arrays)
+    )

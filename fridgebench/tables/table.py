@@ -1,0 +1,148 @@
+"""Columns of cells that remember where they came from."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from fridgebench.errors import FridgeBenchError
+
+Flags = NDArray[np.bool_]
+Rows = NDArray[np.intp]
+
+
+class AmbiguityError(FridgeBenchError):
+    """A file can be read in two ways. A flag settles it, and so does a change to the file."""
+
+    def __init__(self, problem: str, flag: str, rewrite: str) -> None:
+        super().__init__(problem, flag, rewrite)
+        self.problem, self.flag, self.rewrite = problem, flag, rewrite
+
+    def __str__(self) -> str:
+        return f"{self.problem} Pass {self.flag}, or {self.rewrite}."
+
+    def without_flag(self) -> FridgeBenchError:
+        """The same error for a caller that has no such flag."""
+        return FridgeBenchError(f"{self.problem} To settle it, {self.rewrite}.")
+
+
+class NoTableError(FridgeBenchError):
+    """A file or sheet holds no table of the kind that was asked for."""
+
+
+def name_key(name: str) -> str:
+    """What is left of a name without its case, spacing and punctuation."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return "".join(filter(str.isalnum, folded)) or folded.strip()
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def to_flags(array: pa.Array) -> Flags:
+    return np.array(array.fill_null(False).to_numpy(zero_copy_only=False), np.bool_)
+
+
+def distinct(cells: pa.Array) -> tuple[list[Any], Rows]:
+    """The different cells, and each row's place among them, so that each is parsed once."""
+    encoded = cells.dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`cells` is text, unless the source had types. `unit` comes from a row below the header."""
+
+    source: str
+    position: int
+    name: str
+    cells: pa.Array
+    lines: NDArray[np.int64]
+    unit: str = ""
+    line_word: str = "line"
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def label(self) -> str:
+        return quoted(self.name) if self.name else str(self.position)
+
+    def text(self) -> pa.Array:
+        """The cells as trimmed text."""
+        return pc.utf8_trim_whitespace(self.cells.cast(pa.string()).fill_null(""))
+
+    def where(self, row: int | np.integer[Any]) -> str:
+        return f"{self.source}, {self.line_word} {self.lines[row]}"
+
+    def cite(self, row: int | np.integer[Any]) -> str:
+        """The place and the value of a cell, to start a message with."""
+        return f"{self.where(row)}: {quoted(self.take(np.array([row])).text()[0].as_py())}"
+
+    def take(self, rows: Rows) -> "Column":
+        return replace(self, cells=self.cells.take(rows), lines=self.lines[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows below a header, without the empty ones.
+
+    Attributes:
+        separator: None where the source was not text.
+        guessed_encoding: the code page, if neither the file nor the user named it.
+        overlong: the lines that have more cells than the header.
+        lines_above: how many lines of titles and notes came before the table.
+        learned: what was worked out from the whole table, kept for its other columns.
+    """
+
+    source: str
+    columns: tuple[Column, ...]
+    separator: str | None = None
+    guessed_encoding: str | None = None
+    overlong: frozenset[int] = field(default_factory=frozenset)
+    lines_above: int = 0
+    learned: dict[str, str | None] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def find(self, names: Iterable[str]) -> Column | None:
+        """The column that has the first of `names` to be found."""
+        for name in names:
+            found = [column for column in self.columns if name_key(column.name) == name_key(name)]
+            exact = [column for column in found if column.name == name]
+            if len(found) > 1 and len(exact) != 1:
+                raise FridgeBenchError(
+                    f"{self.source}: columns {found[0].position} and {found[1].position} are both "
+                    f"named {quoted(name)}. Rename or remove one."
+                )
+            if found:
+                return (exact or found)[0]
+        return None
+
+    def take(self, rows: Rows) -> "Table":
+        if len(rows) == len(self):
+            return self
+        return replace(self, columns=tuple(column.take(rows) for column in self.columns))
+
+    def without_empty_rows(self) -> "Table":
+        empty = np.arange(len(self))
+        for column in self.columns:
+            empty = empty[to_flags(pc.equal(column.take(empty).text(), ""))]
+        return self.take(np.delete(np.arange(len(self)), empty))
+
+    def require_aligned(self) -> None:
+        """Refuse a row with too many cells, as its values may stand under the wrong names."""
+        shifted = self.overlong and self.overlong.intersection(self.columns[0].lines.tolist())
+        if shifted:
+            raise FridgeBenchError(
+                f"{self.source}, line {min(shifted)} has more cells than the {len(self.columns)} "
+                "columns of the table. Name every column in the header, and put quotes around a "
+                "value that holds the separator, such as a number with a decimal comma."
+            )

@@ -1,0 +1,219 @@
+"""Columns of times, as whole seconds since 1970."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from fridgebench.errors import FridgeBenchError, unknown
+from fridgebench.tables.dates import (
+    DATE_ORDERS,
+    STAMP,
+    is_written_time,
+    parse_clock,
+    parse_day,
+    respell,
+)
+from fridgebench.tables.table import AmbiguityError, Column, Flags, Table, distinct, to_flags
+
+Seconds = NDArray[np.float64]
+
+TIME_NAMES = (
+    "timestamp", "datetime", "date", "time", "last_changed", "last_updated", "ctime", "ts",
+    "created_at", "epoch", "unix", "unix_time", "utc", "zeit", "datum", "fecha",
+)  # fmt: skip
+TIME_EXAMPLE = "2024-01-31 14:05"
+
+_DAY = 86400
+_UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
+_SERIAL_DAYS = (29000, 74000)  # the same years, as spreadsheets count them
+_SERIAL_OF_1970 = 25569
+_FIRST_SECOND, _LAST_SECOND = -62135596800 + _DAY, 253402300799 - _DAY  # what datetime holds
+_CLOCK_ONLY = r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|[+-]\d\d:?\d\d)?$"
+_ORDER_FLAG = "--date-order dmy (day first) or --date-order mdy (month first)"
+_ORDER_REWRITE = "write the dates as YYYY-MM-DD"
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """A column under both orders of day and month; NaN where a cell is no time.
+
+    `utc` is True where the cell had an offset or was Unix time, and has been turned to UTC.
+    """
+
+    column: Column
+    dmy: Seconds
+    mdy: Seconds
+    utc: Flags
+    year_may_lead: bool = False
+
+    def seconds(self, order: str) -> Seconds:
+        """The times under the order that `settle_order` gave."""
+        return self.dmy if order == "dmy" else self.mdy
+
+
+def to_datetime(seconds: float) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(seconds=float(seconds))
+
+
+def parse_times(column: Column) -> Times:
+    stamps = _as_timestamps(column)
+    if stamps is None:
+        times = _parse_text(column)
+    else:
+        per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[stamps.type.unit]
+        seconds = (stamps.cast(pa.int64()).fill_null(0).to_numpy() // per_second).astype(float)
+        known = to_flags(stamps.is_valid())
+        seconds[~known] = np.nan
+        times = Times(column, seconds, seconds, known & (stamps.type.tz is not None))
+    for seconds in (times.dmy, times.mdy):
+        seconds[(seconds < _FIRST_SECOND) | (seconds > _LAST_SECOND)] = np.nan
+    return times
+
+
+def settle_order(columns: Iterable[Times], given: str | None = None) -> str:
+    """The order of day and month that fits all the columns. It is never guessed."""
+    if given not in (None, *DATE_ORDERS):
+        raise FridgeBenchError(unknown("--date-order", given, DATE_ORDERS))
+    proofs: dict[str, str] = {}
+    doubt = None
+    for times in columns:
+        dmy, mdy = np.isfinite(times.dmy), np.isfinite(times.mdy)
+        if times.year_may_lead and given is None:
+            problem = f"{times.column.cite(np.argmax(dmy | mdy))} may start or end with its year."
+            raise AmbiguityError(problem, _ORDER_FLAG, _ORDER_REWRITE)
+        for order, only in (("dmy", dmy & ~mdy), ("mdy", mdy & ~dmy)):
+            if only.any():
+                proofs.setdefault(order, times.column.cite(only.argmax()))
+        if doubt is None and (both := dmy & mdy & (times.dmy != times.mdy)).any():
+            doubt = times.column.cite(both.argmax())
+    if len(proofs) == 2:
+        raise FridgeBenchError(
+            f"{proofs['dmy']} has the day first, but {proofs['mdy']} has the month first. "
+            "Write all dates in one order."
+        )
+    for order, proof in proofs.items():
+        if given not in (None, order):
+            raise FridgeBenchError(
+                f"{proof} is no date under --date-order {given}. Correct it, or leave the flag out."
+            )
+        return order
+    if doubt and given is None:
+        problem = f"{doubt} could have the day or the month first, and no other date settles it."
+        raise AmbiguityError(problem, _ORDER_FLAG, _ORDER_REWRITE)
+    return given or DATE_ORDERS[0]
+
+
+def time_likeness(cell: str) -> int:
+    """3 for a written date, 2 for Unix time, 1 for a spreadsheet's serial number, else 0."""
+    if is_written_time(cell):
+        return 3
+    seconds, is_unix = _parse_count(cell)
+    return 0 if np.isnan(seconds) else 1 + is_unix
+
+
+def with_clock(table: Table, dates: Column) -> Column:
+    """`dates`, joined with the column of clock times if the two stand apart."""
+    if len(dates) == 0 or (_share(dates, r"\d:\d\d") > 0.5 and _share(dates, " 00:00:00") < 0.9):
+        return dates
+    for column in sorted(
+        table.columns, key=lambda other: abs(other.position - dates.position - 0.5)
+    ):
+        if column is not dates and _share(column, _CLOCK_ONLY) > 0.5:
+            days = pc.replace_substring_regex(dates.text(), r" 00:00:00(\.0+)?$", "")
+            clocks = column.text()
+            joined = pc.binary_join_element_wise(days, clocks, " ")
+            # A date without its clock time must not be read as midnight.
+            cells = pc.if_else(pc.equal(clocks, ""), "", joined)
+            return replace(dates, cells=cells, name=f"{dates.name} {column.name}".strip())
+    return dates
+
+
+def sample_cells(column: Column, count: int = 50) -> list[str]:
+    """Some filled cells from all over the column."""
+    rows = np.unique(np.linspace(0, len(column) - 1, min(count, len(column))).astype(np.intp))
+    return [cell for cell in column.take(rows).text().to_pylist() if cell]
+
+
+def _share(column: Column, pattern: str) -> float:
+    cells = sample_cells(column)
+    return sum(bool(re.search(pattern, cell)) for cell in cells) / max(len(cells), 1)
+
+
+def _as_timestamps(column: Column) -> pa.Array | None:
+    """The fast path: the column has a time type, or is ISO 8601 throughout."""
+    if pa.types.is_timestamp(column.cells.type):
+        return column.cells
+    if pa.types.is_string(column.cells.type):
+        for zone in (None, "UTC"):
+            with suppress(pa.ArrowInvalid):
+                column.cells[:1].cast(pa.timestamp("us", zone))  # failing on all cells is slow
+                return column.cells.cast(pa.timestamp("us", zone))
+    return None
+
+
+def _parse_text(column: Column) -> Times:
+    text = column.text()
+    counted, utc = np.full(len(text), np.nan), np.zeros(len(text), np.bool_)
+    rare = ~to_flags(pc.match_substring_regex(text, r"^\w.*\d:\d\d"))
+    if rare.any():
+        cells, places = distinct(text.filter(rare))
+        counts = np.array([_parse_count(cell) for cell in cells])
+        counted[rare], utc[rare] = counts[places, 0], counts[places, 1]
+        spelled = pa.array(
+            _with_midnight(cell) if np.isnan(seconds) else ""
+            for cell, seconds in zip(cells, counts[:, 0], strict=True)
+        )
+        text = pc.replace_with_mask(text, pa.array(rare), spelled.take(places))
+    parts = pc.extract_regex(text, STAMP)
+    before, clock, after = (part.fill_null("") for part in parts.flatten())
+    keys, day_of = distinct(pc.binary_join_element_wise(before, after, "\n"))
+    days = [parse_day(*key.split("\n")) for key in keys]
+    clocks, clock_of = distinct(clock)
+    seconds = np.array([parse_clock(cell) if cell else -1 for cell in clocks], float)[clock_of]
+    seconds[seconds < 0] = np.nan
+    meridiem = np.array([day.meridiem for day in days], "U1")[day_of]
+    seconds[(meridiem == "a") & (seconds >= 13 * 3600)] = np.nan
+    seconds = np.where(meridiem == "", seconds, seconds % (_DAY / 2) + (meridiem == "p") * _DAY / 2)
+    dmy, mdy, ymd, offsets = np.array([day[:4] for day in days], float).reshape(-1, 4).T
+    seconds -= np.nan_to_num(offsets)[day_of]
+    return Times(
+        column,
+        np.fmax(counted, dmy[day_of] * _DAY + seconds),
+        np.fmax(counted, mdy[day_of] * _DAY + seconds),
+        utc | np.isfinite(offsets)[day_of],
+        _year_may_lead(keys, dmy, mdy, ymd),
+    )
+
+
+def _with_midnight(cell: str) -> str:
+    cell = respell(cell)
+    return cell if re.match(STAMP, cell) else f"{cell} 00:00"
+
+
+def _year_may_lead(keys: list[str], dmy: Seconds, mdy: Seconds, ymd: Seconds) -> bool:
+    """Whether dates such as 24/03/13 read better with the year first, or have its hyphens."""
+    dated = np.isfinite(dmy) | np.isfinite(mdy)
+    if not dated.any() or np.isnan(ymd[dated]).any():
+        return False
+    shorter = np.ptp(ymd[dated]) < np.ptp(np.fmin(dmy, mdy)[dated])
+    return bool(shorter) or "-" in keys[dated.argmax()][:3]
+
+
+def _parse_count(cell: str) -> tuple[float, bool]:
+    """The seconds that Unix time or a serial number stands for, and whether it was the former."""
+    if not re.fullmatch(r"[0-9]+([.,][0-9]+)?([eE]\+?[0-9]{1,2})?", cell):
+        return np.nan, False
+    number = float(cell.replace(",", "."))
+    if _SERIAL_DAYS[0] <= number < _SERIAL_DAYS[1]:
+        return round((number - _SERIAL_OF_1970) * _DAY), False
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if _UNIX_SECONDS[0] <= number / per_second < _UNIX_SECONDS[1]:
+            return number // per_second, True
+    return np.nan, False

@@ -1,0 +1,142 @@
+"""Units as people write them, and the sensors that column names stand for."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fridgebench.errors import FridgeBenchError
+from fridgebench.tables.numbers import Numbers
+from fridgebench.tables.table import AmbiguityError, Column, name_key, quoted
+from fridgesim.outputs import OUTPUTS, SENSORS
+
+
+class Unit(NamedTuple):
+    """`(value + shift) * scale` is in the `stored` unit, which is one of the paper's."""
+
+    name: str
+    stored: str
+    scale: float = 1.0
+    shift: float = 0.0
+
+    def convert(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return (values + self.shift) * self.scale if self.shift else values * self.scale
+
+
+_SPELLINGS = {
+    Unit("°C", "°C"): "c degc celsius centigrade",
+    Unit("°F", "°C", 5 / 9, -32): "f degf fahrenheit",
+    Unit("K", "°C", 1, -273.15): "k kelvin",
+    Unit("W", "W"): "w watt watts",
+    Unit("kW", "W", 1e3): "kw kilowatt kilowatts",
+    Unit("mW", "W", 1e-3): "mw milliwatt milliwatts",
+    Unit("kWh", "kWh"): "kwh",
+    Unit("Wh", "kWh", 1e-3): "wh",
+    Unit("A", "A"): "a amp amps ampere amperes",
+    Unit("mA", "A", 1e-3): "ma",
+    Unit("%", "%"): "% percent pct %rh rh% rh",
+    Unit("min", "min"): "min mins minutes",
+    Unit("s", "min", 1 / 60): "s sec secs seconds",
+    Unit("bar", "bar"): "bar",
+    Unit("mbar", "bar", 1e-3): "mbar hpa",
+    Unit("kPa", "bar", 1e-2): "kpa",
+    Unit("MPa", "bar", 10): "mpa",
+    Unit("psi", "bar", 0.0689475729): "psi",
+    Unit("mm", "mm"): "mm",
+    Unit("cm", "mm", 10): "cm",
+    Unit("g", "g"): "g",
+    Unit("mg", "g", 1e-3): "mg",
+    Unit("m/s²", "g", 1 / 9.80665): "m/s2",
+    Unit("dB", "dB"): "db dba",
+    Unit("rpm", "rpm"): "rpm",
+}
+_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_SENSOR_KEYS = {name_key(sensor): sensor for sensor in SENSORS} | {"dutycycle15m": "duty_cycle"}
+SENSOR_NAMES = (*SENSORS, "duty_cycle_15m")
+
+
+def parse_unit(text: str) -> Unit | None:
+    word = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold()
+    return _UNITS.get(re.sub(r"^in |degrees?|[\s°*.()\[\]\ufffd]", "", word))
+
+
+def stored_unit(sensor: str) -> Unit:
+    return Unit(OUTPUTS[sensor].unit, OUTPUTS[sensor].unit)
+
+
+def units_for(sensor: str) -> list[str]:
+    fitting = [unit.name for unit in _SPELLINGS if unit.stored == OUTPUTS[sensor].unit]
+    return fitting or [OUTPUTS[sensor].unit or "none"]
+
+
+def sensor_named(name: str) -> str | None:
+    """The sensor for one of the paper's names, also with another unit: `Power (kW)`."""
+    if name_key(name) in _SENSOR_KEYS:
+        return _SENSOR_KEYS[name_key(name)]
+    stem, unit, _ = _split_unit(name)
+    for sensor in SENSORS:
+        stems = (name_key(sensor), name_key(sensor.rpartition("_")[0]))
+        if unit and unit.stored == OUTPUTS[sensor].unit and stem and name_key(stem) in stems:
+            return sensor
+    return None
+
+
+def unit_in_header(source: str, name: str, below: str, sensor: str) -> Unit:
+    """The unit that a column's name or the row `below` it gives; else the sensor's own."""
+    stored = stored_unit(sensor)
+    _, unit, marked = _split_unit(name)
+    if parse_unit(below):
+        unit, marked = parse_unit(below), True
+    if unit is None or (unit.stored != stored.name and not marked):
+        return stored
+    if unit.stored != stored.name:
+        if stored.name == "on/off":
+            return stored
+        raise FridgeBenchError(
+            f"{source}: {quoted(name)} is in {unit.name}, but {sensor} is in "
+            f"{stored.name or 'no unit'}. Map another column, or overrule the header with "
+            f"--unit {sensor}={units_for(sensor)[0]}."
+        )
+    if unit.shift and not marked and not re.search(r"(?i)temp|^t\W*_?[fk]$", name):
+        raise AmbiguityError(
+            f"{source}: the last letter of {quoted(name)} may or may not mean {unit.name}.",
+            f"--unit {sensor}={unit.name.lstrip('°')} or --unit {sensor}=C",
+            "put the unit in brackets",
+        )
+    return unit
+
+
+def in_stored_unit(
+    column: Column, numbers: Numbers, sensor: str, unit: Unit
+) -> NDArray[np.float64]:
+    """Convert from `unit`, or from the unit that a cell names itself."""
+    values = unit.convert(numbers.values)
+    for text, rows in numbers.units.items():
+        own = unit if text == "°" else parse_unit(text)
+        if own is None or own.stored != OUTPUTS[sensor].unit:
+            raise FridgeBenchError(
+                f"{column.cite(rows.argmax())} has {quoted(text)} as its unit, and {sensor} takes "
+                f"{', '.join(units_for(sensor))}. Correct the cell, or use another column."
+            )
+        values[rows] = own.convert(numbers.values[rows])
+    return values
+
+
+def _split_unit(name: str) -> tuple[str, Unit | None, bool]:
+    """The name without its unit, the unit, and whether it is marked as one beyond doubt."""
+    name = unicodedata.normalize("NFKC", name.replace("º", "°")).strip()
+    for match in re.finditer(r"[(\[]([^()\[\]]+)[)\]]|°\s?[CFcf]\b|%", name):
+        if unit := parse_unit(re.split("[,;]", match[1] or match[0])[0]):
+            return name[: match.start()] + name[match.end() :], unit, True
+    words = re.findall(r"[kKmM]Wh?|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)
+    for count in (2, 1):
+        last = "".join(words[-count:])
+        if len(words) >= count and (unit := parse_unit(last)):
+            plain = (len(last) > 1 and unit.name not in ("min", "s", "%", "mA")) or len(words) == 1
+            return "".join(words[:-count]), unit, plain
+    for word in words:
+        if len(word) > 1 and (unit := parse_unit(word)) and (len(word) > 4 or "W" in unit.name):
+            return "", unit, False
+    return name, None, False
