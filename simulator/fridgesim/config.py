@@ -1,6 +1,6 @@
 """A refrigerator's fixed configuration: the paper's θ."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import date, datetime
 
 from fridgesim.faults import FAULT_CODES, SEVERITIES
@@ -58,7 +58,8 @@ class Door(Checked):
     other: float = 0.003
 
     def _check(self) -> None:
-        require(all(0 <= p <= 1 for p in astuple(self)), "Each chance must lie between 0 and 1.")
+        for name, chance in vars(self).items():
+            require_within(name, chance, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -152,8 +153,8 @@ class FridgeConfig(Checked):
     name: str
     minutes: int = YEAR
     start: str = "2025-01-01T00:00:00"
-    fridge: Compartment | None = Compartment(4.0, 3.0, 5.0, 4.0)  # noqa: RUF009
-    freezer: Compartment | None = Compartment(-18.0, -20.0, -16.0, -18.0)  # noqa: RUF009
+    fridge: Compartment | None = Compartment(4.0, 3.0, 5.0, 4.0)
+    freezer: Compartment | None = Compartment(-18.0, -20.0, -16.0, -18.0)
     initial_evaporator_c: float = -20.0
     initial_condenser_c: float = 25.0
     initial_wear: float = 0.0

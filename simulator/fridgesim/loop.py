@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fridgesim.compiling import cached, equation
-from fridgesim.noise import Streams, normal, uniform
+from fridgesim.noise import DayOfNoise, Streams, draw_day, normal, uniform
+from fridgesim.outputs import DAY
 from fridgesim.phenomena import (
     acoustics,
     ambient,
@@ -45,7 +46,7 @@ def update_door(
     minutes = 0
     if not away and uniform(noise.door_opening, t) < door.opening_chance(t, *p.door):
         minutes = door.opening_minutes(normal(noise.door_duration, t))
-    if door.seal_gives_way(seal, uniform(noise.seal_opening, t)):
+    if seal < 1 and door.seal_gives_way(seal, uniform(noise.seal_opening, t)):
         minutes = door.leak_minutes(minutes)
     if minutes > 0:
         state.door = True
@@ -80,31 +81,27 @@ def update_compressor(state: Record, p: Parameters, ambient_c: float, set_point_
 
 @equation
 def update_temperatures(
-    t: int,
     state: Record,
     p: Parameters,
-    noise: Streams,
+    z: Record,
     mode: Mode,
     health: Health,
     ambient_c: float,
     heat_c: float,
 ) -> None:
     coldest = state.freezer_c if p.has_freezer else state.fridge_c
-    z = normal(noise.evaporator, t)
-    target = p.evaporator_target_c
-    state.evaporator_c = thermal.evaporator(state.evaporator_c, target, coldest, mode, health, z)
-    z = normal(noise.condenser, t)
+    state.evaporator_c = thermal.evaporator(
+        state.evaporator_c, p.evaporator_target_c, coldest, mode, health, z.evaporator
+    )
     if mode.compressor:
-        z_on = normal(noise.condenser_on, t)
-        state.condenser_c = thermal.condenser_running(ambient_c, health, z_on, z)
+        condenser_c = thermal.condenser_running(ambient_c, health, z.condenser_on, z.condenser)
     else:
-        state.condenser_c = thermal.condenser_resting(state.condenser_c, ambient_c, z)
+        condenser_c = thermal.condenser_resting(state.condenser_c, ambient_c, z.condenser)
+    state.condenser_c = condenser_c
     if p.has_freezer:
-        z = normal(noise.freezer, t)
-        state.freezer_c = thermal.freezer(state.freezer_c, mode, health, z) + heat_c
+        state.freezer_c = thermal.freezer(state.freezer_c, mode, health, z.freezer) + heat_c
     if p.has_fridge:
-        z = normal(noise.fridge, t)
-        state.fridge_c = thermal.fridge(state.fridge_c, mode, health, z) + heat_c
+        state.fridge_c = thermal.fridge(state.fridge_c, mode, health, z.fridge) + heat_c
 
 
 @equation
@@ -114,6 +111,7 @@ def measure_electrical(
     state: Record,
     p: Parameters,
     noise: Streams,
+    z: Record,
     mode: Mode,
     health: Health,
     situation: Record,
@@ -123,9 +121,8 @@ def measure_electrical(
         inside = state.fridge_c if p.has_fridge else state.freezer_c
         target = p.fridge[0] if p.has_fridge else p.freezer[0]
         demand = p.current_a * electrical.load_factor(inside, target + situation.set_point_c)
-        z = normal(noise.current, t)
-        current = electrical.compressor_current(demand, state.condenser_c, health, z)
-        rpm = electrical.fan_speed(p.fan_rpm, health, normal(noise.fan, t))
+        current = electrical.compressor_current(demand, state.condenser_c, health, z.current)
+        rpm = electrical.fan_speed(p.fan_rpm, health, z.fan)
     if mode.defrost:
         heater = electrical.heater_current(health, normal(noise.heater, t))
     fan_w = p.fan_w if rpm > 0 else 0.0
@@ -138,27 +135,22 @@ def measure_electrical(
 
 @equation
 def measure_optional(
-    t: int, row: Record, state: Record, p: Parameters, noise: Streams, mode: Mode, health: Health
+    t: int, row: Record, state: Record, p: Parameters, z: Record, mode: Mode, health: Health
 ) -> None:
     if p.has_noise_db:
-        z = normal(noise.sound, t)
-        row.noise_db = acoustics.sound(mode, health, row.fan_rpm, p.fan_rpm, p.modulated, z)
+        row.noise_db = acoustics.sound(mode, health, row.fan_rpm, p.fan_rpm, p.modulated, z.sound)
     if p.has_vibration:
-        row.vibration_g = acoustics.vibration(mode, health, row.fan_rpm, normal(noise.vibration, t))
+        row.vibration_g = acoustics.vibration(mode, health, row.fan_rpm, z.vibration)
     if p.has_humidity:
-        z = normal(noise.humidity, t)
-        row.humidity_percent = moisture.measured_humidity(state.humidity_percent, z)
+        row.humidity_percent = moisture.measured_humidity(state.humidity_percent, z.humidity)
     if p.has_suction_pressure:
-        z = normal(noise.suction, t)
-        row.suction_pressure_bar = pressures.suction(mode.compressor, health, z)
+        row.suction_pressure_bar = pressures.suction(mode.compressor, health, z.suction)
     if p.has_discharge_pressure:
-        z = normal(noise.discharge, t)
-        row.discharge_pressure_bar = pressures.discharge(mode.compressor, health, z)
+        row.discharge_pressure_bar = pressures.discharge(mode.compressor, health, z.discharge)
     if p.has_cop:
-        row.cop_estimate = pressures.cop(mode.compressor, health, normal(noise.cop, t))
+        row.cop_estimate = pressures.cop(mode.compressor, health, z.cop)
     if p.has_ambient_humidity:
-        z = normal(noise.ambient_humidity, t)
-        row.ambient_humidity_percent = ambient.humidity(t, p.ambient[0], z)
+        row.ambient_humidity_percent = ambient.humidity(t, p.ambient[0], z.ambient_humidity)
 
 
 @equation
@@ -183,27 +175,30 @@ def operate(
     state: Record,
     p: Parameters,
     noise: Streams,
+    z: Record,
     failure: Record,
     situation: Record,
     defrost_planned: bool,
 ) -> None:
-    """One operating minute: update the state and fill the row, apart from the duty cycle."""
+    """One operating minute: update the state and fill the row, apart from the duty cycle.
+
+    `z` holds the minute's standard normals. The few that are rarely needed come from `noise`.
+    """
     health = current_health(t, failure, p)
     base_c, seasonal_c, daily_c, noise_c = p.ambient
-    z = normal(noise.ambient, t)
-    ambient_c = ambient.temperature(t, base_c, seasonal_c, daily_c, noise_c, z)
+    ambient_c = ambient.temperature(t, base_c, seasonal_c, daily_c, noise_c, z.ambient)
     update_door(t, state, p, noise, health.seal, situation.away)
     update_defrost(t, state, p, defrost_planned)
     update_compressor(state, p, ambient_c, situation.set_point_c)
     if situation.unpowered:
         state.compressor = state.defrost = False
     mode = Mode(state.compressor, state.defrost, state.door)
-    update_temperatures(t, state, p, noise, mode, health, ambient_c, situation.heat_c)
+    update_temperatures(state, p, z, mode, health, ambient_c, situation.heat_c)
     state.humidity_percent = moisture.humidity(state.humidity_percent, mode, health)
     state.frost_mm = moisture.frost(state.frost_mm, mode, health)
-    measure_electrical(t, row, state, p, noise, mode, health, situation)
+    measure_electrical(t, row, state, p, noise, z, mode, health, situation)
     state.energy_kwh = electrical.energy(state.energy_kwh, row.power_w)
-    measure_optional(t, row, state, p, noise, mode, health)
+    measure_optional(t, row, state, p, z, mode, health)
     report_state(row, state)
     row.ambient_temp_c = ambient_c
 
@@ -214,6 +209,7 @@ def run_minutes(
     out: NDArray[np.float32],
     p: Parameters,
     noise: Streams,
+    day: DayOfNoise,
     failures: NDArray[np.void],
     defrosts: NDArray[np.int64],
     situations: NDArray[np.void],
@@ -226,12 +222,15 @@ def run_minutes(
 ) -> None:
     """Fill `out` with the rounded `columns` of each minute from `first_minute` on.
 
-    `states`, `duty_history` and `rows` carry over from call to call. `row_values` is `rows`
+    `day`, `states`, `duty_history` and `rows` carry over from call to call. `row_values` is `rows`
     seen as 24 floats. The three plans each end with an entry that never comes.
     """
     state, row = states[0], rows[0]
+    steps = 1 / scales
     for offset in range(len(out)):
-        t = first_minute + offset
+        t = max(first_minute + offset, 0)  # known not to be negative, `%` and `[]` cost less
+        if t % DAY == 0:
+            draw_day(day, noise, t)
         while t >= failures[state.next_failure].failure_end:
             state.next_failure += 1
         while t > defrosts[state.next_defrost]:
@@ -242,11 +241,13 @@ def run_minutes(
         if t < failure.failure_start:  # a failure freezes both the state and the row
             defrost_planned = t == defrosts[state.next_defrost]
             situation = situations[state.next_situation]
-            operate(t, row, state, p, noise, failure, situation, defrost_planned)
+            operate(
+                t, row, state, p, noise, day.by_minute[t % DAY], failure, situation, defrost_planned
+            )
             state.duty_minutes += state.compressor - duty_history[state.duty_slot]
             duty_history[state.duty_slot] = state.compressor
             state.duty_slot = state.duty_slot + 1 if state.duty_slot + 1 < len(duty_history) else 0
             row.duty_cycle = 100 * state.duty_minutes / len(duty_history)
         for at in range(len(columns)):
             # Adding 0.0 turns -0.0 into 0.0, which text files cannot tell apart.
-            out[offset, at] = np.rint(row_values[columns[at]] * scales[at]) / scales[at] + 0.0
+            out[offset, at] = np.rint(row_values[columns[at]] * scales[at]) * steps[at] + 0.0

@@ -2,18 +2,20 @@
 
 Every noise source of every fridge has its own stream with one draw a minute. A draw is a pure
 function of the stream's key and the minute (SplitMix64), so nothing depends on chunks, workers,
-sensors or the fridge's state, and a draw that no equation needs is never computed. NumPy's
+sensors or the fridge's state, and a stream that no equation needs is never drawn. NumPy's
 generators offer neither that nor the same numbers across versions.
 """
 
 import hashlib
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fridgesim.compiling import cached, equation
+from fridgesim.outputs import DAY
 
 
 class Streams(NamedTuple):
@@ -79,14 +81,71 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
 
 
 @equation
+def _in_tail(centred: float) -> bool:
+    return abs(centred) > 0.5 - _TAIL
+
+
+@equation
+def _centre_quantile(centred: float) -> float:
+    square = centred * centred
+    return centred * _polynomial(_CENTRE_TOP, square) / _polynomial(_CENTRE_BOTTOM, square)
+
+
+@equation
+def _tail_quantile(centred: float) -> float:
+    depth = math.sqrt(-2.0 * math.log(0.5 - abs(centred)))
+    return math.copysign(_polynomial(_TAIL_TOP, depth) / _polynomial(_TAIL_BOTTOM, depth), centred)
+
+
+@equation
 def normal(key: np.uint64, minute: int) -> float:
     """The stream's draw for that minute, as a standard normal."""
     centred = uniform(key, minute) - 0.5
-    if abs(centred) <= 0.5 - _TAIL:
-        square = centred * centred
-        return centred * _polynomial(_CENTRE_TOP, square) / _polynomial(_CENTRE_BOTTOM, square)
-    depth = math.sqrt(-2.0 * math.log(0.5 - abs(centred)))
-    return math.copysign(_polynomial(_TAIL_TOP, depth) / _polynomial(_TAIL_BOTTOM, depth), centred)
+    return _tail_quantile(centred) if _in_tail(centred) else _centre_quantile(centred)
+
+
+@equation
+def fill_normals(key: np.uint64, first_minute: int, out: NDArray[np.float64]) -> None:
+    """`normal` for consecutive minutes, several times faster.
+
+    The first loop treats every draw as central, so that it compiles to vector instructions. The
+    second lists the few that are not, without a branch to mispredict, and the third mends them.
+    """
+    in_tail = np.empty(len(out), np.uint8)
+    for at in range(len(out)):
+        centred = uniform(key, first_minute + at) - 0.5
+        out[at] = _centre_quantile(centred)
+        in_tail[at] = _in_tail(centred)
+    tails = np.empty(len(out), np.uint32)
+    count = np.uint64(0)
+    for at in range(len(out)):
+        tails[count] = at
+        count += in_tail[at]
+    for tail in tails[:count]:
+        out[tail] = _tail_quantile(uniform(key, first_minute + tail) - 0.5)
+
+
+class DayOfNoise(NamedTuple):
+    """Room for one day of the normal draws that most minutes need."""
+
+    sources: NDArray[np.int64]  # places in `Streams`
+    by_source: NDArray[np.float64]  # [source, minute of the day]
+    by_minute: NDArray[np.void]  # the same memory, as a record a minute with a field a source
+
+
+def day_of_noise(sources: Iterable[str]) -> DayOfNoise:
+    names = Streams._fields
+    by_source = np.zeros((len(names), DAY))
+    offsets = [place * by_source.strides[0] for place in range(len(names))]
+    record = np.dtype({"names": names, "formats": ["f8"] * len(names), "offsets": offsets})
+    by_minute = np.ndarray((DAY,), record, by_source, strides=by_source.strides[1:])
+    return DayOfNoise(np.array([names.index(name) for name in sources]), by_source, by_minute)
+
+
+@cached
+def draw_day(day: DayOfNoise, keys: Streams, first_minute: int) -> None:
+    for source in day.sources:
+        fill_normals(keys[source], first_minute, day.by_source[source])
 
 
 @cached

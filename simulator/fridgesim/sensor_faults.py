@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fridgesim.compiling import cached
 from fridgesim.config import FridgeConfig
 from fridgesim.draws import Draws
 from fridgesim.field import FieldConditions, arrivals
@@ -10,6 +11,23 @@ from fridgesim.outputs import DAY, HOUR, OUTPUTS, RUNNING_TOTALS, YEAR
 
 _DIGITAL_UNITS = ("on/off", "min", "count")
 _DRIFT_STEP = 30 * DAY
+
+
+@cached
+def _drift(
+    column: NDArray[np.float32], first: int, walk: NDArray[np.float64], offset: bool, scale: float
+) -> None:
+    """Apply the walk as an offset or as a gain, and round again."""
+    last = first + len(column)
+    for step in range(first // _DRIFT_STEP, (last - 1) // _DRIFT_STEP + 1):
+        knot, level = step * _DRIFT_STEP, walk[step]
+        slope = (walk[step + 1] - level) / _DRIFT_STEP
+        start = max(knot, first)
+        stretch = column[start - first : knot + _DRIFT_STEP - first]
+        for at in range(len(stretch)):
+            drift = slope * (start - knot + at) + level
+            drifted = stretch[at] + drift if offset else stretch[at] * (1 + drift)
+            stretch[at] = np.rint(drifted * scale) * (1 / scale) + 0.0
 
 
 class SensorFault:
@@ -35,16 +53,14 @@ class SensorFault:
         self._drifts &= sensor not in (*RUNNING_TOTALS, "duty_cycle")
         per_year = field.offset_drift_c if self._is_temperature else field.gain_drift
         draws = Draws(seed, config.name, f"drift {sensor}")
-        self._knots = np.arange(0, config.minutes + _DRIFT_STEP, _DRIFT_STEP)
-        steps = [draws.normal(per_year * (_DRIFT_STEP / YEAR) ** 0.5) for _ in self._knots[1:]]
+        knots = range(0, config.minutes + _DRIFT_STEP, _DRIFT_STEP)
+        steps = [draws.normal(per_year * (_DRIFT_STEP / YEAR) ** 0.5) for _ in knots[1:]]
         self._walk = np.cumsum([0.0, *steps])
 
     def apply(self, column: NDArray[np.float32], first: int) -> None:
         last = first + len(column)
         if self._drifts:
-            drift = np.interp(np.arange(first, last), self._knots, self._walk)
-            drifted = column + drift if self._is_temperature else column * (1 + drift)
-            column[:] = drifted.round(self._output.decimals) + 0.0
+            _drift(column, first, self._walk, self._is_temperature, 10.0**self._output.decimals)
         for start, end in self._stuck:
             if first <= start < last:
                 self._held[start] = column[start - first]

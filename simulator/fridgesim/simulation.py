@@ -18,8 +18,7 @@ from fridgesim.field import (
 )
 from fridgesim.outputs import OUTPUTS, SENSORS
 from fridgesim.schedule import schedule_defrosts, schedule_failures
-from fridgesim.sensor_faults import SensorFault
-from fridgesim.validation import require, require_known
+from fridgesim.validation import ConfigError, require, require_known
 
 EQUATIONS_VERSION = 1
 """Raised whenever a change moves any simulated value, so that stored fleets are told apart."""
@@ -59,6 +58,7 @@ def simulate(
     >>> simulate(FridgeConfig("mine", minutes=1440)).values.shape
     (1440, 15)
     """
+    _check_request(config, seed, field)
     planned = plan_failures(config, seed, field) if failures is None else tuple(failures)
     (values,) = simulate_chunks(config, seed, planned, field, config.minutes)
     return Simulation(config.sensors, values, planned)
@@ -67,7 +67,7 @@ def simulate(
 def plan_failures(
     config: FridgeConfig, seed: int, field: FieldConditions | None = None
 ) -> tuple[Failure, ...]:
-    _check_seed(seed)
+    _check_request(config, seed, field)
     return (
         schedule_field_failures(config, field, seed) if field else schedule_failures(config, seed)
     )
@@ -84,15 +84,18 @@ def simulate_chunks(
     # Importing Numba takes a while, and configurations are useful without it.
     from fridgesim import state
     from fridgesim.loop import run_minutes
-    from fridgesim.noise import streams
+    from fridgesim.noise import day_of_noise, streams
+    from fridgesim.sensor_faults import SensorFault
 
-    _check_seed(seed)
+    _check_request(config, seed, field)
     _check_failures(failures)
+    require(chunk_minutes >= 1, f"chunk_minutes must be 1 or more, not {chunk_minutes}.")
     sensors = config.sensors
     row = np.zeros(1, state.ROW)
     carried = (
         state.parameters(config),
         streams(seed, config.name),
+        day_of_noise(state.frequent_noise(config)),
         state.failure_table(failures),
         np.array([*schedule_defrosts(config, seed), state.NEVER], np.int64),
         situation_table(schedule_events(config, field, seed) if field else []),
@@ -112,7 +115,14 @@ def simulate_chunks(
         yield chunk
 
 
-def _check_seed(seed: object) -> None:
+def _check_request(config: object, seed: object, field: object) -> None:
+    if not isinstance(config, FridgeConfig):
+        raise ConfigError(
+            f"config must be a FridgeConfig, not a {type(config).__name__}. "
+            "FridgeConfig.from_dict builds one from plain settings."
+        )
+    if field and not isinstance(field, FieldConditions):
+        raise ConfigError(f"field must be FieldConditions() or None, not {field!r}.")
     whole = isinstance(seed, Integral) and not isinstance(seed, bool) and int(seed) >= 0
     require(whole, f"seed must be a whole number of 0 or more, not {seed!r}.")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,10 +32,10 @@ STATE = np.dtype(
         ("door_count", "i8"),
         ("defrost_ends_at", "i8"),
         ("duty_minutes", "i8"),
-        ("duty_slot", "i8"),
-        ("next_defrost", "i8"),
-        ("next_failure", "i8"),
-        ("next_situation", "i8"),
+        ("duty_slot", "u4"),  # unsigned indices spare the check for negative ones
+        ("next_defrost", "u4"),
+        ("next_failure", "u4"),
+        ("next_situation", "u4"),
         ("door", "?"),
         ("defrost", "?"),
         ("compressor", "?"),
@@ -57,6 +58,23 @@ SITUATION = np.dtype(
     align=True,
 )
 """A stretch of outside influence on a field fridge. The paper's fridges have one, all zero."""
+
+FREQUENT_NOISE = {
+    "temp_fridge_c": ("fridge",),
+    "temp_freezer_c": ("freezer",),
+    "ambient_temp_c": ("ambient",),
+    "evaporator_temp_c": ("evaporator",),
+    "condenser_temp_c": ("condenser", "condenser_on"),
+    "compressor_current_a": ("current",),
+    "fan_rpm": ("fan",),
+    "noise_db": ("sound",),
+    "vibration_g": ("vibration",),
+    "humidity_percent": ("humidity",),
+    "suction_pressure_bar": ("suction",),
+    "discharge_pressure_bar": ("discharge",),
+    "cop_estimate": ("cop",),
+    "ambient_humidity_percent": ("ambient_humidity",),
+}
 
 
 class Parameters(NamedTuple):
@@ -125,6 +143,11 @@ def parameters(config: FridgeConfig) -> Parameters:
     )
 
 
+def frequent_noise(config: FridgeConfig) -> list[str]:
+    """The sources that are worth drawing a day at a time."""
+    return [source for sensor in config.sensors for source in FREQUENT_NOISE.get(sensor, ())]
+
+
 def initial_state(config: FridgeConfig) -> NDArray[np.void]:
     state = np.zeros(1, STATE)
     state["fridge_c"] = config.fridge.initial_c if config.fridge else 0.0
@@ -137,9 +160,6 @@ def initial_state(config: FridgeConfig) -> NDArray[np.void]:
 
 def failure_table(failures: Sequence[Failure]) -> NDArray[np.void]:
     """The failures, then one that never comes, so that the loop always has a next one."""
-    rows = [
-        (FAULT_CODES.index(f.code), f.degradation_start, f.failure_start, f.failure_end)
-        + (f.strength, f.shape)
-        for f in failures
-    ]
+    numbers = attrgetter("degradation_start", "failure_start", "failure_end", "strength", "shape")
+    rows = [(FAULT_CODES.index(failure.code), *numbers(failure)) for failure in failures]
     return np.array([*rows, (0, NEVER, NEVER, NEVER, 1.0, 1.0)], FAILURE)

@@ -1,7 +1,7 @@
 """Checking configurations against their annotations, and building them from plain data."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass
 from difflib import get_close_matches
 from functools import cache
@@ -65,7 +65,7 @@ class Checked:
         return cls(**settings)
 
 
-_annotations = cache(get_type_hints)
+_annotations: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 _PLAIN_TYPES: dict[type, tuple[type, str]] = {
     bool: (bool, "true or false"),
     int: (Integral, "a whole number"),
