@@ -101,3 +101,8 @@ def read_document(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
             f"{newest_version}. Upgrade fridgebench; the files were left as they are."
         )
     return document
+
+
+def visible_folders(parent: Path) -> list[Path]:
+    """The folders in `parent`, if it exists, without drafts and other hidden ones."""
+    return sorted(path for path in parent.glob("[!.]*") if path.is_dir())

@@ -4,9 +4,15 @@ from collections.abc import Callable
 
 import typer
 
+from fridgebench.cli import fleets
 from fridgebench.terminal import plain_errors
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+COMMANDS: dict[str, Callable[..., None]] = {
+    "generate": fleets.generate,
+    "info": fleets.info,
+    "plot": fleets.plot,
+    "export": fleets.export,
+}
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ Simulated fleets, imported recordings and the cache of a CSV folder all use it.
 
 import hashlib
 import os
+import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from datetime import datetime
@@ -34,11 +35,14 @@ def write_samples(
     """Write one fridge's samples a chunk of rows at a time."""
     path = folder / f"{check_name(name)}.npy"
     digest = hashlib.sha256()
-    with path.open("wb") as file:
+    # A cluster may run a job twice at once; neither copy may touch the other's file.
+    draft = folder / f".{uuid.uuid4().hex}.partial"
+    with draft.open("wb") as file:
         npy.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
         for chunk in chunks:
             digest.update(chunk)
             file.write(chunk.data)
+    draft.replace(path)
     return SampleFile(path, shape[0], digest.hexdigest())
 
 
@@ -51,6 +55,8 @@ def write_fridge(folder: Path, fridge: Fridge) -> Fridge:
 
 def write_manifest(folder: Path, stored: Iterable[Fridge], origin: Mapping[str, Any]) -> None:
     """Complete a store whose samples are written."""
+    for abandoned in folder.glob(".*.partial"):
+        abandoned.unlink(missing_ok=True)
     fleet = Fleet(stored)
     content = {
         "fingerprint": fleet.fingerprint,

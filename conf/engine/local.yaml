@@ -1,0 +1,2 @@
+# This machine's cores; null uses all of them.
+workers: null

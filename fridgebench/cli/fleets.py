@@ -1,0 +1,111 @@
+"""The commands `generate`, `info`, `plot` and `export`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fridgebench.cli.options import Add, Field, Fridges, Root, Seed, open_root
+from fridgebench.errors import FridgeBenchError
+from fridgebench.terminal import say, show_table
+
+if TYPE_CHECKING:
+    from fridgebench.data.fleet import Fleet
+
+
+def generate(
+    root: Root,
+    seed: Annotated[int, typer.Option(help="One root can hold several seeds.", min=0)] = 0,
+    fridges: Fridges = None,
+    add: Add = None,
+    field: Field = False,
+    workers: Annotated[int | None, typer.Option(help="[default: all cores]", min=1)] = None,
+    dask: Annotated[
+        str | None,
+        typer.Option(help="Run on the Dask scheduler at this address.", metavar="ADDRESS"),
+    ] = None,
+) -> None:
+    """Simulate a fleet into ROOT, unless it is there already."""
+    from fridgebench.data.loading import ensure_fleet
+    from fridgebench.data.release import is_release_folder
+    from fridgebench.data.spec import FleetSpec
+    from fridgebench.engine import Engine
+
+    if is_release_folder(root):
+        raise FridgeBenchError(f"{root} holds a fleet of CSV files. Generate into another folder.")
+    spec = FleetSpec(fridges, add or (), field)
+    say(_summary(ensure_fleet(root, spec, seed, Engine(workers, dask), progress=True)))
+
+
+def info(
+    root: Root, seed: Seed = None, fridges: Fridges = None, add: Add = None, field: Field = False
+) -> None:
+    """List the fridges in ROOT."""
+    from fridgebench.data.loading import stored_fleets
+    from fridgesim.outputs import DAY, OPTIONAL_SENSORS
+
+    fleet = open_root(root, seed, fridges, add, field)
+    rows = []
+    for fridge in fleet:
+        optional = [name for name in fridge.sensors if name in OPTIONAL_SENSORS]
+        shown = fridge.sensors if len(fridge.sensors) <= 5 else optional
+        counts = (f"{len(fridge) / DAY:.1f}", len(fridge.episodes), len(fridge.sensors))
+        rows.append(
+            [fridge.name, fridge.split, f"{fridge.start:%F}", *map(str, counts), ", ".join(shown)]
+        )
+    show_table("", ["Fridge", "Split", "Start", "Days", "Failures", "Sensors", "Among them"], rows)
+    say(_summary(fleet))
+    if len(stored := stored_fleets(root)) > 1:
+        say("In this root: " + ", ".join(f"{entry.name} at seed {entry.seed}" for entry in stored))
+
+
+def plot(
+    root: Root,
+    fridge: Annotated[
+        str | None, typer.Argument(help="The fridge's name. [default: the first target]")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="PNG, SVG or PDF. [default: FRIDGE.png]")] = None,
+    sensor: Annotated[list[str] | None, typer.Option(help="Draw this sensor. Repeatable.")] = None,
+    from_day: Annotated[float, typer.Option(help="Days to skip at the start.", min=0)] = 0,
+    days: Annotated[float | None, typer.Option(help="Days to draw. [default: all]")] = None,
+    seed: Seed = None,
+    fridges: Fridges = None,
+    add: Add = None,
+    field: Field = False,
+) -> None:
+    """Draw a fridge's sensors over time, with its degradations and failures."""
+    from fridgebench.reports.drawing import save_figure
+    from fridgebench.reports.sensor_plot import draw_sensors
+
+    fleet = open_root(root, seed, fridges, add, field)
+    chosen = fleet[fridge] if fridge else (fleet.select("target") or list(fleet))[0]
+    path = out or Path(f"{chosen.name}.png")
+    save_figure(draw_sensors(chosen, sensor, from_day, days), path)
+    say(f"Wrote {path}")
+
+
+def export(
+    root: Root,
+    out: Annotated[Path, typer.Argument(help="Gets a folder per fridge.", metavar="OUT")],
+    seed: Seed = None,
+    fridges: Fridges = None,
+    add: Add = None,
+    field: Field = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace earlier exports.")
+    ] = False,
+) -> None:
+    """Write CSV files in the layout of the paper's release."""
+    from fridgebench.data.export import export_fleet
+
+    fleet = open_root(root, seed, fridges, add, field)
+    export_fleet(fleet, out, overwrite=overwrite, progress=True)
+    say(f"Wrote {len(fleet)} fridges to {out}")
+
+
+def _summary(fleet: "Fleet") -> str:
+    return (
+        f"{len(fleet.select('train'))} training and {len(fleet.select('target'))} target fridges, "
+        f"{sum(map(len, fleet)):,} minutes, {sum(len(f.episodes) for f in fleet):,} failures. "
+        f"Fingerprint {fleet.fingerprint}."
+    )

@@ -1,0 +1,147 @@
+"""Finding out what a root holds, and opening it or generating it."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from fridgebench.data.fleet import Fleet
+from fridgebench.data.generation import generate_store
+from fridgebench.data.release import is_release_folder, load_release
+from fridgebench.data.spec import FleetSpec, Recipe, expected_bytes, fleet_name, resolve
+from fridgebench.data.store import IMPORTED_FOLDER, MANIFEST, SIMULATED_FOLDER, open_store
+from fridgebench.engine import Engine
+from fridgebench.errors import DamagedStoreError, FridgeBenchError, MissingDataError, require_whole
+from fridgebench.files import PathLike, locked, require_space, visible_folders
+from fridgebench.terminal import warn
+
+
+class StoredFleet(NamedTuple):
+    name: str
+    seed: int
+    folder: Path
+
+
+def load_fleet(
+    root: PathLike,
+    generate: bool = False,
+    seed: int = 0,
+    *,
+    fleet: FleetSpec | None = None,
+    progress: bool = False,
+) -> Fleet:
+    """Open the fridges under `root`: a simulated fleet with any imports, or a folder of CSV files.
+
+    Args:
+        generate: simulate the fleet if it is missing or damaged.
+        seed: which of the root's seeds.
+        fleet: which simulated fleet. By default the reference one or, without `generate`, the
+            only one that the root holds for this seed.
+        progress: show a bar while generating or reading CSV files.
+    """
+    root = Path(root).expanduser()
+    seed = require_whole("seed", seed, 0)
+    if root.exists() and not root.is_dir():
+        raise FridgeBenchError(
+            f"{root} is a file, and a root is a folder. Read a single file with `fridgebench import`."
+        )
+    if fleet is not None and not isinstance(fleet, FleetSpec):
+        raise FridgeBenchError(f"fleet must be a FleetSpec, such as FleetSpec(), not {fleet!r}.")
+    if is_release_folder(root):
+        if fleet not in (None, FleetSpec()):
+            raise FridgeBenchError(
+                f"{root} holds CSV files, which cannot become the fleet "
+                f"{fleet_name(fleet)!r}. Choose another root for it."
+            )
+        return load_release(root, progress=progress)
+    imported = [fridge for folder in imported_folders(root) for fridge in open_import(folder)]
+    if generate:
+        simulated = ensure_fleet(root, fleet or FleetSpec(), seed, Engine(), progress)
+    elif imported and not stored_fleets(root) and fleet in (None, FleetSpec()):
+        return Fleet(imported, {"kind": "imported"})
+    else:
+        simulated = open_simulated(_find(root, fleet, seed))
+    return Fleet([*simulated, *imported], simulated.origin)
+
+
+def ensure_fleet(root: Path, spec: FleetSpec, seed: int, engine: Engine, progress: bool) -> Fleet:
+    """Open a simulated fleet, after generating it if it is missing or damaged."""
+    if not any(stored[:2] == (fleet_name(spec), seed) for stored in stored_fleets(root)):
+        # Drawing a huge fleet's configurations would take minutes, so refuse on an estimate.
+        require_space(root, int(0.9 * expected_bytes(spec)), f"A fleet of {spec.fridges} fridges")
+    recipe = resolve(spec, seed)
+    folder = root / SIMULATED_FOLDER / recipe.folder_name()
+    try:
+        return open_store(folder)
+    except DamagedStoreError:
+        return _rebuild(folder, recipe, engine, progress)
+
+
+def _rebuild(folder: Path, recipe: Recipe, engine: Engine, progress: bool) -> Fleet:
+    with locked(folder):
+        try:
+            return open_store(folder)  # another process may have held the lock to build it
+        except DamagedStoreError as error:
+            if folder.exists():
+                warn(f"{error} Simulating the fleet again.")
+        generate_store(folder, recipe, engine, progress)
+        return open_store(folder)
+
+
+def stored_fleets(root: Path) -> list[StoredFleet]:
+    matches = (
+        (re.fullmatch(r"(.+)-seed(\d+)-[0-9a-f]+", folder.name), folder)
+        for folder in visible_folders(root / SIMULATED_FOLDER)
+    )
+    return [StoredFleet(match[1], int(match[2]), folder) for match, folder in matches if match]
+
+
+def imported_folders(root: Path) -> list[Path]:
+    folders = visible_folders(root / IMPORTED_FOLDER)
+    return [f for f in folders if (f / MANIFEST).exists() or any(f.glob("*.npy"))]
+
+
+def open_simulated(folder: Path, verify: bool = False) -> Fleet:
+    try:
+        return open_store(folder, verify)
+    except DamagedStoreError as error:
+        raise DamagedStoreError(
+            f"{error} Pass generate=True, or repeat the `fridgebench generate` command, to "
+            "simulate the fleet again."
+        ) from None
+
+
+def open_import(folder: Path, verify: bool = False) -> Fleet:
+    try:
+        return open_store(folder, verify)
+    except DamagedStoreError as error:
+        raise DamagedStoreError(
+            f"{error} This is an imported recording, so it was left as it is. Restore {folder} "
+            "from a backup, import it again with --overwrite, or move it out of the root."
+        ) from None
+
+
+def _find(root: Path, spec: FleetSpec | None, seed: int) -> Path:
+    stored = stored_fleets(root)
+    wanted = spec or FleetSpec()
+    of_seed = [entry for entry in stored if entry.seed == seed]
+    named = [entry for entry in of_seed if entry.name == fleet_name(wanted)]
+    if named:
+        exact = root / SIMULATED_FOLDER / resolve(wanted, seed).folder_name()
+        if exact.exists():
+            return exact
+        if len(named) == 1 and not wanted.add and isinstance(wanted.field, bool):
+            return named[0].folder  # written by a release with other equations or configurations
+    if spec is None and len(of_seed) == 1:
+        return of_seed[0].folder
+    held = ", ".join(f"{entry.name} at seed {entry.seed}" for entry in stored)
+    found = (
+        f"holds only {held}"
+        if stored
+        else "holds no fridges"
+        if root.exists()
+        else "does not exist"
+    )
+    raise MissingDataError(
+        f"No {fleet_name(wanted)} fleet for seed {seed}: {root} {found}. Pass generate=True (in an "
+        f"experiment, data.generate=true), or run `fridgebench generate {root} --seed {seed}`."
+    )

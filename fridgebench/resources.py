@@ -1,0 +1,6 @@
+"""Where the configuration files are."""
+
+from pathlib import Path
+
+_PACKAGED = Path(__file__).parent / "conf"
+CONF_FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parent.parent / "conf"
