@@ -1,0 +1,1 @@
+"""`FridgeDataset` and its parts: window index, targets, scaling, gathering and the loader."""

@@ -1,0 +1,47 @@
+"""What a window is labelled with, judged at its last minute."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fridgebench.data.fridge import Fridge
+from fridgebench.errors import FridgeBenchError, unknown
+from fridgesim.faults import FAULT_CODES
+from fridgesim.outputs import HOUR
+
+TARGETS = ("degradation", "horizon", "fault_type", "rul")
+UNKNOWN_FAULT = -100  # the class that torch's cross entropy ignores
+
+_TIMELINE_GAP = 2**32  # longer than any record, so one sorted array can hold every fridge
+
+
+class Targets:
+    def __init__(self, fridges: Sequence[Fridge], target: str, horizon_hours: int) -> None:
+        if target not in TARGETS:
+            raise FridgeBenchError(unknown("target", target, TARGETS))
+        self._target, self._horizon = target, horizon_hours * HOUR
+        classes = {code: number for number, code in enumerate(FAULT_CODES, start=1)}
+        rows = []
+        for at, fridge in enumerate(fridges):
+            base = at * _TIMELINE_GAP
+            for episode in fridge.episodes:
+                fault = classes.get(episode.fault_code, UNKNOWN_FAULT)
+                rows.append((base + episode.failure_start, base + episode.onset, fault, False))
+            rows.append((base + len(fridge), base + len(fridge), 0, True))
+        self._ends, self._onsets, self._faults, self._is_record_end = np.array(sorted(rows)).T.copy()
+
+    def at(self, fridges: NDArray[np.int64], minutes: NDArray[np.int64]) -> dict[str, NDArray[Any]]:
+        now = fridges * _TIMELINE_GAP + minutes
+        upcoming = np.searchsorted(self._ends, now, side="right")
+        if self._target == "degradation":
+            return {"y": (now >= self._onsets[upcoming]).astype(np.float32)}
+        if self._target == "fault_type":
+            return {"y": np.where(now >= self._onsets[upcoming], self._faults[upcoming], 0)}
+        remaining = self._ends[upcoming] - now
+        censored = self._is_record_end[upcoming] == 1
+        if self._target == "rul":
+            return {"y": (remaining / HOUR).astype(np.float32), "censored": censored}
+        near = remaining <= self._horizon
+        return {"y": (near & ~censored).astype(np.float32), "censored": near & censored}
