@@ -1,0 +1,2 @@
+# `degradation` if every failure log says when degradation began, else `horizon`.
+name: auto

@@ -1,0 +1,68 @@
+"""The check that a model's risks do not depend on what comes later."""
+
+import zlib
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fridgebench.data.fridge import Fridge
+from fridgebench.data.readings import Readings
+from fridgebench.errors import ModelError
+from fridgebench.evaluation.model import Model, model_name, risks_since
+from fridgebench.scoring.alerts import WARM_UP_MINUTES
+from fridgesim.outputs import HOUR
+
+# float32 sums differ this much with the size of a batch.
+_RELATIVE_TOLERANCE = 1e-4
+_TOLERANCE_OF_LARGEST_RISK = 1e-5
+
+
+def cut_points(fridge: Fridge) -> list[int]:
+    """Whole hours at which to cut the record: inside degradations, at a failure's eve, anywhere."""
+    generator = np.random.RandomState(zlib.crc32(fridge.name.encode()))
+    cuts = [generator.uniform(min(WARM_UP_MINUTES, len(fridge) / 2), len(fridge))]
+    if fridge.episodes:
+        first, other = fridge.episodes[0], fridge.episodes[generator.randint(len(fridge.episodes))]
+        cuts += [(first.onset + first.failure_start) / 2, first.failure_start]
+        cuts.append(generator.uniform(other.onset, other.failure_start))
+    else:
+        cuts += [len(fridge) / 3, len(fridge) * 2 / 3]
+    return sorted({int(cut // HOUR) for cut in cuts})
+
+
+def checked_risks(
+    model: Model, readings: Readings, first_hour: int, cuts: Iterable[int], where: str
+) -> NDArray[np.float64]:
+    """The risks from `first_hour` on, which must not change when the record ends at a cut."""
+    # Short records go first, so that remembering an earlier call cannot hide a look ahead.
+    short = {
+        cut: risks_since(model, readings[: cut * HOUR], first_hour)
+        for cut in cuts
+        if first_hour < cut < readings.hours
+    }
+    risks = risks_since(model, readings, first_hour)
+    for cut, earlier in short.items():
+        changed = differences(earlier, risks[: len(earlier)])
+        if not changed.size:
+            continue
+        if differences(risks, risks_since(model, readings, first_hour)).size:
+            raise ModelError(
+                f"{model_name(model)} gave two different answers for the same record of {where}, "
+                "so the check whether it used the future cannot pass. Seed its random numbers "
+                "inside `score`, and keep no state between calls."
+            )
+        at = changed[0]
+        raise ModelError(
+            f"{model_name(model)} used the future. Its risk for hour {first_hour + at} of {where} "
+            f"is {risks[at]:.6g} on the whole record and {earlier[at]:.6g} when the record ends "
+            f"after {cut} hours. Look for centred windows, scaling by the whole record, backward "
+            "filling or a use of len(readings)."
+        )
+    return risks
+
+
+def differences(one: NDArray[np.float64], other: NDArray[np.float64]) -> NDArray[np.intp]:
+    """The positions at which two series of risks differ by more than rounding."""
+    floor = _TOLERANCE_OF_LARGEST_RISK * np.ptp(one) if len(one) else 0.0
+    return np.flatnonzero(~np.isclose(one, other, rtol=_RELATIVE_TOLERANCE, atol=floor))

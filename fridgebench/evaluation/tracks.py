@@ -1,0 +1,49 @@
+"""The benchmark's tasks. Their settings are in conf/track."""
+
+from dataclasses import dataclass
+
+import yaml
+
+from fridgebench.data.fleet import Fleet
+from fridgebench.data.readings import sensor_index
+from fridgebench.errors import FridgeBenchError, unknown
+from fridgebench.resources import CONF_FOLDER
+from fridgebench.scoring.tally import EVERY_FAULT
+
+
+@dataclass(frozen=True)
+class Track:
+    """`sensors` are all that models see (None: no limit); `field` asks for the field fleet."""
+
+    name: str
+    sensors: tuple[str, ...] | None = None
+    field: bool = False
+    hold_out_faults: bool = False
+
+    def __post_init__(self) -> None:
+        if self.sensors is not None:
+            names = [self.sensors] if isinstance(self.sensors, str) else self.sensors
+            object.__setattr__(self, "sensors", tuple(sorted(set(names), key=sensor_index)))
+
+    def rounds(self, fleet: Fleet) -> list[str]:
+        """The fault codes to leave out in turn: those that the targets have."""
+        if not self.hold_out_faults:
+            return [EVERY_FAULT]
+        codes = {e.fault_code for fridge in fleet.select("target") for e in fridge.episodes}
+        if not codes or "" in codes:
+            raise FridgeBenchError(
+                f"The track {self.name!r} needs a fault code for each of the targets' failures. "
+                "Add a fault_code column to their logs, or choose another track."
+            )
+        return sorted(codes)
+
+
+def track_names() -> list[str]:
+    names = (path.stem for path in CONF_FOLDER.glob("track/*.yaml"))
+    return sorted(names, key=lambda name: (name != "reference", name))
+
+
+def named_track(name: str) -> Track:
+    if name not in track_names():
+        raise FridgeBenchError(unknown("track", name, track_names()))
+    return Track(**yaml.safe_load((CONF_FOLDER / "track" / f"{name}.yaml").read_bytes()))

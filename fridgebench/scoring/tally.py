@@ -1,0 +1,68 @@
+"""Matching one fridge's alerts to its failures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fridgebench.data.episodes import Episode
+from fridgebench.data.fridge import Fridge
+from fridgebench.scoring.alerts import WARM_UP_MINUTES, Minutes
+from fridgebench.scoring.protocol import warning_start
+from fridgesim.outputs import HOUR, YEAR
+
+EVERY_FAULT = ""
+"""The one round of an ordinary run. The `unseen` track has a round per held-out fault code."""
+
+
+class Event(NamedTuple):
+    episode: Episode
+    first_alert: int | None
+    lead_hours: float
+    credit: float  # the lead as a share of the degradation; 0 when missed
+
+
+@dataclass(frozen=True)
+class Tally:
+    fridge: Fridge
+    events: list[Event]
+    false_alerts: float
+
+    @property
+    def years(self) -> float:
+        """The time in which the fridge could raise alerts."""
+        failed = sum(
+            max(0, min(e.failure_end, len(self.fridge)) - max(e.failure_start, WARM_UP_MINUTES))
+            for e in self.fridge.episodes
+        )
+        return max(0, len(self.fridge) - WARM_UP_MINUTES - failed) / YEAR
+
+
+def are_true(fridge: Fridge, minutes: Minutes, protocol: str) -> NDArray[np.bool_]:
+    """Which of these sorted minutes warn of some failure."""
+    true = np.zeros(len(minutes), np.bool_)
+    for episode in fridge.episodes:
+        first, last = minutes.searchsorted((warning_start(episode, protocol), episode.failure_start))
+        true[first:last] = True
+    return true
+
+
+def tally(fridge: Fridge, rounds: Mapping[str, Minutes], protocol: str) -> Tally:
+    """Score each failure in its own round. False alerts are the mean over the rounds."""
+    events = []
+    for episode in fridge.episodes:
+        alerts = rounds.get(EVERY_FAULT, rounds.get(episode.fault_code))
+        if alerts is None:
+            continue
+        start = warning_start(episode, protocol)
+        at = int(alerts.searchsorted(start))
+        if at < len(alerts) and alerts[at] < episode.failure_start:
+            lead = episode.failure_start - int(alerts[at])
+            credit = lead / (episode.failure_start - start)
+            events.append(Event(episode, int(alerts[at]), lead / HOUR, credit))
+        else:
+            events.append(Event(episode, None, 0.0, 0.0))
+    false = sum(int((~are_true(fridge, alerts, protocol)).sum()) for alerts in rounds.values())
+    return Tally(fridge, events, false if len(rounds) == 1 else false / len(rounds))
