@@ -1,0 +1,154 @@
+"""A logistic model whose logit also takes its own earlier probabilities."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from fridgebaselines.checks import positive
+from fridgebaselines.design import evidence_column_names, evidence_columns
+from fridgebaselines.features.residuals import Residuals
+from fridgebaselines.features.series import Flags, Floats
+from fridgebaselines.features.summary import Summary
+from fridgebaselines.recursions import run_autologistic, through_time
+from fridgebaselines.signal_model import Examples, Head, SignalModel
+from fridgebench import Fridge
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_STEPS = 40
+_CONVERGED_GAIN = 1e-2
+
+
+class _Hours(NamedTuple):
+    columns: Floats
+    restart: Flags
+    labels: Flags
+    weights: Floats
+
+
+class Autologistic(SignalModel):
+    """logit(t) = w · features(t) + a p(t − 1) + b (moving mean of p), where p is its own output.
+
+    It is fitted as it runs: the gradient passes through p, and no true label is ever an input.
+
+    Args:
+        l2: the precision of the zero-mean Gaussian prior on the common parameters.
+        prior_precision: the precision of the prior, centred on the common parameters, under which
+            one fridge's parameters are estimated. Higher keeps them closer.
+        positive_weight: how many healthy hours a degrading hour counts for.
+    """
+
+    def __init__(
+        self, l2: float = 10.0, prior_precision: float = 300.0, positive_weight: float = 2.0
+    ) -> None:
+        super().__init__()
+        self.l2 = positive("l2", l2)
+        self.prior_precision = positive("prior_precision", prior_precision)
+        self.positive_weight = positive("positive_weight", positive_weight)
+        self.parameters: Floats = np.zeros(0)  # the constant, the features, then a and b
+        self.calibration: Floats = np.array([0.0, 1.0])
+
+    def coefficients(self, fridges: Sequence[Fridge]) -> "pd.DataFrame":
+        """The common parameters, with standard errors clustered by training fridge."""
+        import pandas as pd
+        from statsmodels.regression.linear_model import OLS
+
+        examples = self.examples(fridges)
+        hours = self._hours(examples)
+        # At the optimum the fit equals least squares on its own linearisation, with the prior
+        # as extra rows. That gives statsmodels the errors of the recursive, penalised model.
+        probabilities, slopes = _linearise(self.parameters, hours)
+        root = np.sqrt(hours.weights * probabilities * (1 - probabilities)) + 1e-9
+        design = slopes * root[:, None]
+        response = design @ self.parameters + hours.weights * (hours.labels - probabilities) / root
+        prior = np.diag(np.sqrt(self._common_precision(len(self.parameters))))
+        groups = np.repeat(np.arange(len(examples)), [len(one.labels) for one in examples])
+        fit = OLS(np.append(response, np.zeros(len(prior))), np.vstack([design, prior])).fit(
+            cov_type="cluster", cov_kwds={"groups": np.append(groups, np.full(len(prior), len(examples)))}
+        )
+        terms = ["constant", *evidence_column_names(), "previous probability", "mean probability"]
+        return pd.DataFrame({"term": terms, "coefficient": self.parameters, "std_error": fit.bse})
+
+    def _learn(self, examples: Callable[[], list[Examples]]) -> None:
+        hours = self._hours(examples())
+        zero = np.zeros(hours.columns.shape[1] + 2)
+        self.parameters = _maximise_posterior(hours, zero, self._common_precision(len(zero)))
+        live = ~hours.restart
+        self.calibration = _calibrate(_run(self.parameters, hours)[live, 0], hours.labels[live])
+
+    def _refine(self, own: Callable[[], Examples]) -> None:
+        precision = np.full(len(self.parameters), self.prior_precision)
+        self.parameters = _maximise_posterior(self._hours([own()]), self.parameters, precision)
+
+    def _head(self) -> Head:
+        memory = np.zeros(2)
+
+        def risks(residuals: Residuals, summary: Summary) -> Floats:
+            drive = _columns(summary) @ self.parameters[:-2]
+            logits = run_autologistic(drive, summary.restart, self.parameters[-2:], memory)[:, 0]
+            return np.asarray(expit(self.calibration[0] + self.calibration[1] * logits))
+
+        return risks
+
+    def _hours(self, examples: list[Examples]) -> _Hours:
+        restart = np.concatenate([one.summary.restart for one in examples])
+        labels = np.concatenate([one.labels for one in examples])
+        weights = np.where(labels, self.positive_weight, 1.0) * ~restart
+        return _Hours(np.concatenate([_columns(one.summary) for one in examples]), restart, labels, weights)
+
+    def _common_precision(self, count: int) -> Floats:
+        return np.array([1e-3] + [self.l2] * (count - 1))
+
+
+def _columns(summary: Summary) -> Floats:
+    return np.column_stack([np.ones(len(summary.restart)), evidence_columns(summary)])
+
+
+def _run(parameters: Floats, hours: _Hours) -> Floats:
+    drive = hours.columns @ parameters[:-2]
+    return run_autologistic(drive, hours.restart, parameters[-2:], np.zeros(2))
+
+
+def _linearise(parameters: Floats, hours: _Hours) -> tuple[Floats, Floats]:
+    """Each hour's probability, and the derivatives of its logit."""
+    run = _run(parameters, hours)
+    probabilities = expit(run[:, 0])
+    slopes = np.column_stack([hours.columns, run[:, 1:]])
+    through_time(slopes, probabilities, hours.restart, parameters[-2:])
+    return probabilities, slopes
+
+
+def _loss(parameters: Floats, hours: _Hours, centre: Floats, precision: Floats) -> float:
+    logits = _run(parameters, hours)[:, 0]
+    misfit = hours.weights @ np.logaddexp(0, np.where(hours.labels, -logits, logits))
+    return float(misfit + 0.5 * precision @ (parameters - centre) ** 2)
+
+
+def _maximise_posterior(hours: _Hours, centre: Floats, precision: Floats) -> Floats:
+    """Gauss-Newton steps from the prior's centre, halved until they help."""
+    parameters, loss = centre, _loss(centre, hours, centre, precision)
+    for _ in range(_MOST_STEPS):
+        probabilities, slopes = _linearise(parameters, hours)
+        gradient = (hours.weights * (probabilities - hours.labels)) @ slopes
+        gradient += precision * (parameters - centre)
+        slopes *= np.sqrt(hours.weights * probabilities * (1 - probabilities))[:, None]
+        step = np.linalg.solve(slopes.T @ slopes + np.diag(precision), gradient)
+        if gradient @ step < _CONVERGED_GAIN:
+            break
+        for size in 0.5 ** np.arange(12):
+            if (lower := _loss(parameters - size * step, hours, centre, precision)) < loss:
+                parameters, loss = parameters - size * step, lower
+                break
+        else:
+            break
+    return parameters
+
+
+def _calibrate(logits: Floats, labels: Flags) -> Floats:
+    """Platt scaling, which undoes the class weights: the same fit with nothing remembered."""
+    columns = np.column_stack([np.ones(len(logits)), logits])
+    hours = _Hours(columns, np.ones(len(logits), np.bool_), labels, np.ones(len(logits)))
+    return _maximise_posterior(hours, np.array([0.0, 1.0, 0.0, 0.0]), np.ones(4))[:2]

@@ -1,0 +1,51 @@
+"""Control charts: the classical answer, which needs no examples of failures."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fridgebaselines.checks import positive
+from fridgebaselines.features.residuals import Residuals
+from fridgebaselines.features.series import Floats
+from fridgebaselines.features.signals import SIGNALS
+from fridgebaselines.features.summary import Summary
+from fridgebaselines.recursions import cumulative_sums
+from fridgebaselines.signal_model import Examples, Head, SignalModel
+from fridgebench import Fridge
+
+_LARGEST_Z = 6.0
+_LARGEST_SUM = 100.0
+
+
+class Cusum(SignalModel):
+    """A two-sided CUSUM of each signal's hourly z-score. The risk is the largest sum.
+
+    Failure labels only choose the threshold, so adapting is left out: finding a fridge's healthy
+    past would take them.
+
+    Args:
+        slack: the z-score that an hour may have without adding to a sum.
+    """
+
+    uses_evidence = False
+    adapt = None  # type: ignore[assignment]
+
+    def __init__(self, slack: float = 0.75) -> None:
+        super().__init__()
+        self.slack = positive("slack", slack)
+
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        """There is nothing to learn: each fridge is compared with its own first week."""
+
+    def _learn(self, examples: Callable[[], list[Examples]]) -> None: ...
+
+    def _head(self) -> Head:
+        sums = np.zeros(2 * len(SIGNALS))
+
+        def risks(residuals: Residuals, summary: Summary) -> Floats:
+            z = residuals.score / np.sqrt(np.maximum(residuals.information, 1e-12))
+            both_ways = np.clip(np.concatenate([z, -z], axis=1), -_LARGEST_Z, _LARGEST_Z)
+            charts = cumulative_sums(both_ways, residuals.restart, sums, self.slack, _LARGEST_SUM)
+            return np.asarray(charts.max(axis=1))
+
+        return risks

@@ -1,0 +1,152 @@
+"""What each signal looks like on one fridge while it is healthy."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fridgebaselines.features.power import running_power
+from fridgebaselines.features.series import HOUR, Flags, Floats, Observed, Rows
+from fridgebaselines.features.signals import IS_RELATIVE, observe
+from fridgebench import Readings
+
+LEAST_SAMPLES = 30
+_OUTLIER_DEVIATIONS = 5.0
+_LIVELY_BELOW_REPEATS = 0.2
+_LOAD_BIN_C = 0.25
+
+
+@dataclass(frozen=True)
+class Linear:
+    weights: Floats  # the constant first
+
+    @classmethod
+    def fit(cls, values: Floats, inputs: tuple[Floats | Flags, ...]) -> Self:
+        design = np.stack([np.ones(len(values)), *inputs])
+        gram = design @ design.T
+        return cls(np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), design @ values).astype(np.float32))
+
+    def __call__(self, count: int, inputs: tuple[Floats | Flags, ...]) -> Floats:
+        expected = np.full(count, self.weights[0])
+        for weight, series in zip(self.weights[1:], inputs, strict=True):
+            expected += weight * series
+        return expected
+
+
+@dataclass(frozen=True)
+class LoadCurve:
+    """Current as a curve over the cabinet's temperature, times a line in the condenser's.
+
+    Its inputs are the fridge, freezer and condenser temperatures, NaN where unmeasured.
+    """
+
+    cabinet: int | None
+    knots_c: Floats
+    amperes: Floats
+    condenser_c: float
+    slope: float
+
+    @classmethod
+    def fit(cls, values: Floats, inputs: tuple[Floats | Flags, ...]) -> Self:
+        usual = [np.isfinite(series).mean() > 0.5 for series in inputs]
+        cabinet = next((at for at in (0, 1) if usual[at]), None)
+        inside = np.zeros(len(values)) if cabinet is None else inputs[cabinet]
+        condenser = inputs[2] if usual[2] else np.zeros(len(values))
+        whole = np.isfinite(inside) & np.isfinite(condenser)
+        if not whole.any():
+            return cls(None, np.zeros(1), np.array([values.mean()]), 0.0, 0.0)
+        values, inside, condenser = values[whole], inside[whole], condenser[whole]
+        bins = (np.clip(inside, -60, 60) / _LOAD_BIN_C + 60 / _LOAD_BIN_C).astype(np.intp)
+        counts = np.bincount(bins)
+        filled = counts > 0
+        knots = np.bincount(bins, inside)[filled] / counts[filled]
+        heat, slope = condenser - condenser.mean(), 0.0
+        for _ in range(3):
+            amperes = np.bincount(bins, values / (1 + slope * heat))[filled] / counts[filled]
+            level = np.interp(inside, knots, amperes)
+            slope = float((values - level) @ (level * heat) / (np.sum((level * heat) ** 2) + 1e-9))
+            slope = float(np.clip(slope, -0.5 / (np.abs(heat).max() + 1), 0.9 / (np.abs(heat).max() + 1)))
+        return cls(cabinet, knots, amperes, float(condenser.mean()), slope)
+
+    def __call__(self, count: int, inputs: tuple[Floats | Flags, ...]) -> Floats:
+        inside = np.zeros(count) if self.cabinet is None else inputs[self.cabinet]
+        level = np.interp(inside, self.knots_c, self.amperes)
+        return level * (1 + self.slope * (inputs[2] - self.condenser_c)) if self.slope else level
+
+
+class SignalBaseline(NamedTuple):
+    expect: Linear | LoadCurve
+    variance: float
+    drops_repeats: bool
+    relative: bool
+
+    def hourly(self, observed: Observed, hours: int) -> tuple[Floats, Floats]:
+        """Each hour's score and information: their ratio estimates the signal's shift."""
+        expected = self.expect(len(observed.rows), observed.inputs)
+        residual = observed.values - expected
+        valid = np.isfinite(residual)
+        if self.drops_repeats and observed.repeated is not None:
+            valid &= ~observed.repeated
+        lever = expected if self.relative else np.ones_like(expected)
+        if not valid.all():
+            lever, residual = np.where(valid, lever, 0), np.where(valid, residual, 0)
+        edges = np.searchsorted(observed.rows, np.arange(hours + 1) * HOUR)
+        filled = edges[1:] > edges[:-1]
+        score, information = np.zeros((2, hours))
+        score[filled] = np.add.reduceat(lever * residual, edges[:-1][filled])
+        information[filled] = np.add.reduceat(lever * lever, edges[:-1][filled])
+        return score / self.variance, information / self.variance
+
+
+class Baseline(NamedTuple):
+    signals: dict[str, SignalBaseline]
+    knows_state: bool
+    running_w: float
+
+
+def fit_baseline(readings: Readings, clock: Rows, healthy: Flags) -> Baseline:
+    """Learn every signal that has enough samples among the `healthy` minutes."""
+    knows_state = bool((readings.column("compressor_state")[1] & healthy).sum() >= LEAST_SAMPLES)
+    power, measured = readings.column("power_w")
+    running_w = 0.0 if knows_state else running_power(power[measured & healthy & readings.running])
+    signals = {}
+    for name, observed in observe(readings, clock, knows_state, running_w, healthy):
+        if (fitted := _fit_signal(name, observed, -(-len(readings) // HOUR))) is not None:
+            signals[name] = fitted
+    return Baseline(signals, knows_state, running_w)
+
+
+def _fit_signal(name: str, observed: Observed, hours: int) -> SignalBaseline | None:
+    if len(observed.rows) < LEAST_SAMPLES:
+        return None
+    # A sensor that is normally lively and stops moving is stuck, not steady.
+    lively = observed.repeated is not None and observed.repeated.mean() < _LIVELY_BELOW_REPEATS
+    if lively and observed.repeated is not None:
+        observed = _subset(observed, ~observed.repeated)
+    kind = LoadCurve if name == "running current" else Linear
+    for is_refit in (False, True):
+        expect = kind.fit(observed.values, observed.inputs)
+        squares = (observed.values - expect(len(observed.rows), observed.inputs)) ** 2
+        variance = float(np.nanmean(squares))
+        ordinary = ~(squares > _OUTLIER_DEVIATIONS**2 * variance)
+        if is_refit or ordinary.all() or name == "duty":
+            break
+        observed = _subset(observed, ordinary)
+    if not variance > 1e-10 * float(np.mean(observed.values**2)):
+        return None  # a constant has no scale to judge a change by
+    fitted = SignalBaseline(expect, variance, bool(lively), IS_RELATIVE[name])
+    return fitted._replace(variance=variance * _dispersion(*fitted.hourly(observed, hours)))
+
+
+def _dispersion(score: Floats, information: Floats) -> float:
+    """How much more hours vary than independent minutes would; 1 unless clearly otherwise."""
+    seen = information > 0
+    if not seen.any():
+        return 1.0
+    ratio = float(np.mean(score[seen] ** 2 / information[seen]))
+    return max(ratio, 0.05) if abs(ratio - 1) > 3 * np.sqrt(2 / seen.sum()) else 1.0
+
+
+def _subset(observed: Observed, kept: Flags) -> Observed:
+    inputs = tuple(series[kept] for series in observed.inputs)
+    return Observed(observed.rows[kept], observed.values[kept], inputs)

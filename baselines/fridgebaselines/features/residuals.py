@@ -1,0 +1,102 @@
+"""Hourly deviations from a fridge's own baseline, computed as the readings arrive."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fridgebaselines.features.baseline import Baseline, fit_baseline
+from fridgebaselines.features.series import CONTEXT_MINUTES, DAY, HOUR, Flags, Floats, Rows, delayed
+from fridgebaselines.features.signals import SETTLING_MINUTES, SIGNALS, observe
+from fridgebench import Readings
+
+REFERENCE_HOURS = 168
+_BLOCK_MINUTES = 64 * DAY
+
+
+class Residuals(NamedTuple):
+    """`score` and `information` are `[hours, signals]`; both are 0 where nothing was seen.
+
+    `score / information` estimates a signal's shift, and `score / sqrt(information)` is its
+    z-score. `restart` marks the hours in which all memory is wiped: those of the reference week
+    and of failures.
+    """
+
+    score: Floats
+    information: Floats
+    restart: Flags
+
+
+def blocks(readings: Readings) -> Iterator[Readings]:
+    """The whole hours of a record, in pieces that keep memory small."""
+    end = readings.hours * HOUR
+    for first in range(0, end, _BLOCK_MINUTES):
+        yield readings[first : min(first + _BLOCK_MINUTES, end)]
+
+
+def joined(parts: Sequence[Readings]) -> Readings:
+    """A copy of the parts end to end, with each sensor's minutes contiguous."""
+    values = np.concatenate([part.values.T for part in parts], axis=1).T
+    mask = np.concatenate([part.mask.T for part in parts], axis=1).T
+    return Readings(values, mask, np.concatenate([part.running for part in parts]))
+
+
+class ResidualStream:
+    """Without a `baseline`, the first 168 hours that hold readings become the reference."""
+
+    def __init__(self, baseline: Baseline | None = None, first_minute: int = 0) -> None:
+        self.baseline = baseline
+        self.reference_hours = 0 if baseline is None else REFERENCE_HOURS
+        self._minute = first_minute
+        self._context: Readings | None = None
+        self._reference: list[tuple[Readings, Rows]] = []
+        self._last_hour_had_readings = False
+
+    def update(self, readings: Readings) -> Residuals:
+        """Take the next whole hours."""
+        hours = readings.hours
+        learning = self._collect_reference(readings) if self.baseline is None else 0
+        extended = readings if self._context is None else joined([self._context, readings])
+        earlier = extended.hours - hours
+        score, information = np.zeros((2, hours, len(SIGNALS)))
+        if self.baseline is not None and learning < hours:
+            clock = np.arange(len(extended)) + self._minute - earlier * HOUR
+            signals, knows_state, running_w = self.baseline
+            for name, observed in observe(extended, clock, knows_state, running_w):
+                if name in signals:
+                    at = SIGNALS.index(name)
+                    sums = signals[name].hourly(observed, extended.hours)
+                    score[:, at], information[:, at] = sums[0][earlier:], sums[1][earlier:]
+        restart = ~readings.running.reshape(hours, HOUR).all(axis=1)
+        restart[:learning] = True
+        score[restart] = information[restart] = 0
+        self._context = joined([extended[-CONTEXT_MINUTES:]])
+        self._minute += len(readings)
+        return Residuals(score, information, restart)
+
+    def _collect_reference(self, readings: Readings) -> int:
+        """Keep what the reference needs of these hours, and return how many it takes up."""
+        has_readings = (readings.mask.any(axis=1) & readings.running).reshape(-1, HOUR).any(axis=1)
+        counted = self.reference_hours + np.cumsum(has_readings)
+        hours = min(int(np.searchsorted(counted, REFERENCE_HOURS)) + 1, len(counted))
+        # One empty hour stands in for a gap of any length.
+        follows = delayed(has_readings)
+        follows[0] = self._last_hour_had_readings
+        kept = np.pad((has_readings | follows)[:hours], 1)
+        for first, last in np.flatnonzero(np.diff(kept)).reshape(-1, 2) * HOUR:
+            self._reference.append((joined([readings[first:last]]), np.arange(first, last) + self._minute))
+        self.reference_hours = int(counted[hours - 1])
+        self._last_hour_had_readings = bool(has_readings[hours - 1])
+        if self.reference_hours == REFERENCE_HOURS:
+            parts, clocks = zip(*self._reference, strict=True)
+            clock = np.concatenate(clocks)
+            self.baseline = fit_baseline(joined(parts), clock, clock >= clock[0] + SETTLING_MINUTES)
+            self._reference = []
+        return hours
+
+
+def residuals_of(readings: Readings, baseline: Baseline | None = None, first_minute: int = 0) -> Residuals:
+    stream = ResidualStream(baseline, first_minute)
+    empty = Residuals(*np.zeros((2, 0, len(SIGNALS))), np.zeros(0, np.bool_))
+    parts = [empty, *(stream.update(block) for block in blocks(readings))]
+    return Residuals(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

@@ -1,0 +1,45 @@
+"""scikit-learn's logistic regression on trailing-window summaries."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit
+
+from fridgebaselines.checks import positive
+from fridgebaselines.design import deviation_columns
+from fridgebaselines.features.series import Floats
+from fridgebaselines.sampling import sample_hours
+from fridgebaselines.signal_model import Examples, Head, SignalModel
+
+
+class Logistic(SignalModel):
+    """Each hour is judged alone, from each signal's z-scores over the last 6, 24 and 72 hours.
+
+    Adapting renews the fridge's baseline and keeps the weights.
+
+    Args:
+        l2: the strength of the ridge penalty.
+    """
+
+    uses_evidence = False
+
+    def __init__(self, l2: float = 1.0) -> None:
+        super().__init__()
+        self.l2 = positive("l2", l2)
+        self.weights: Floats = np.zeros(0)
+        self.intercept = 0.0
+
+    def _learn(self, examples: Callable[[], list[Examples]]) -> None:
+        from sklearn.linear_model import LogisticRegression
+
+        columns, labels, weights = sample_hours(
+            examples(), lambda summary: deviation_columns(summary, self.signals)
+        )
+        fit = LogisticRegression(C=1 / self.l2, solver="newton-cholesky")
+        fit.fit(columns.astype(np.float64), labels, sample_weight=weights)
+        self.weights, self.intercept = fit.coef_[0], float(fit.intercept_[0])
+
+    def _head(self) -> Head:
+        return lambda _, summary: expit(
+            deviation_columns(summary, self.signals) @ self.weights + self.intercept
+        )
