@@ -33,12 +33,12 @@ Failures = Annotated[
 ]
 DateOrder = Annotated[
     str | None,
-    typer.Option(help="Day or month first, for dates like 04/06/2024.", metavar="dmy|mdy"),
+    typer.Option(help="What comes first in dates like 04/06/24.", metavar="dmy|mdy|ymd"),
 ]
 Timezone = Annotated[
     str | None,
     typer.Option(
-        help="The zone of times without an offset, such as Europe/Berlin.", metavar="ZONE"
+        help="The zone of times without an offset, such as Europe/Berlin or +01:00.", metavar="ZONE"
     ),
 ]
 Decimal = Annotated[

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,24 +22,30 @@ from fridgebench.data.release import (
 )
 from fridgebench.errors import FridgeBenchError
 from fridgebench.files import read_document
-from fridgebench.tables.failures import FailureLog, read_failure_log
+from fridgebench.tables.failures import FAILURE_LOG, FailureLog, parse_failure_log
 from fridgebench.tables.layout import Expected
 from fridgebench.tables.minutes import minute_means, require_span
-from fridgebench.tables.numbers import parse_numbers
 from fridgebench.tables.reading import read_table
-from fridgebench.tables.table import AmbiguityError, Column, NoTableError, Table
+from fridgebench.tables.table import AmbiguityError, Column, NoTableError, Table, name_key
+from fridgebench.tables.time_columns import require_time_of_day, with_clock
 from fridgebench.tables.times import (
     TIME_EXAMPLE,
     TIME_NAMES,
+    Seconds,
     Times,
     parse_times,
     settle_order,
     to_datetime,
-    with_clock,
 )
-from fridgebench.tables.units import SENSOR_NAMES, in_stored_unit, sensor_named, unit_in_header
+from fridgebench.tables.units import (
+    SENSOR_NAMES,
+    in_stored_unit,
+    parse_readings,
+    sensor_named,
+    unit_in_header,
+)
 from fridgesim.annotations import ANNOTATIONS
-from fridgesim.outputs import COMPARTMENT_SENSORS, OUTPUTS, SENSORS
+from fridgesim.outputs import COMPARTMENT_SENSORS, SENSORS
 
 _INDICATORS = ("fault_indicator", "degradation_indicator")
 _EXPECTED = Expected("a fridge's readings", (*TIME_NAMES, *SENSOR_NAMES), time_series=True)
@@ -52,6 +59,7 @@ class _Record:
     names: list[str]
     values: NDArray[np.float32]
     date_order: str
+    utc: bool = False
 
 
 def read_fridge(folder: Path) -> Fridge:
@@ -87,10 +95,7 @@ def _read_fridge(folder: Path) -> Fridge:
     if log is None:
         episodes = _derive_episodes(record)
     else:
-        order = record.date_order
-        episodes = log.episodes(
-            lambda times: times.seconds(order), record.start, len(record.values)
-        )
+        episodes = log.episodes(partial(_log_seconds, record), record.start, len(record.values))
     name = unicodedata.normalize("NFC", folder.name)
     split, kept = _read_sidecar(folder / SIDECAR)
     measured = measured_sensors(record.names, record.values)
@@ -107,16 +112,33 @@ def _read_fridge(folder: Path) -> Fridge:
     return Fridge(name, split or split_by_name(name), start, sensors, samples, episodes)
 
 
+def _log_seconds(record: _Record, times: Times) -> Seconds:
+    seconds = times.seconds(record.date_order)
+    _require_one_clock(times, seconds, record.utc)
+    return seconds
+
+
+def _require_one_clock(times: Times, seconds: Seconds, utc: bool) -> None:
+    if (other := np.isfinite(seconds) & (times.utc != utc)).any():
+        raise FridgeBenchError(
+            f"{times.column.cite(other.argmax())} has {'no' if utc else 'an'} offset, unlike other "
+            "times of this fridge. Write all of them with an offset, or none."
+        )
+
+
 def _find_log(paths: Sequence[Path]) -> FailureLog | None:
+    """A log is known by its file's name or by the paper's column, not by a mere `start`."""
     logs = []
     for path in paths:
+        named = path.name.lower().startswith("failure_log")
         try:
-            log = read_failure_log(path)
+            table = read_table(path, FAILURE_LOG)
         except NoTableError:
-            if path.name.lower().startswith("failure_log") and path.stat().st_size > 2:
+            if named and path.stat().st_size > 2:
                 raise
         else:
-            logs.append(log)
+            if named or any(name_key(c.name).startswith("failurestart") for c in table.columns):
+                logs.append(parse_failure_log(table))
     if len(logs) > 1:
         raise FridgeBenchError(
             f"{logs[0].table.source} and {logs[1].table.source} are both failure logs. Keep one."
@@ -180,11 +202,13 @@ def _read_any(path: Path, log: FailureLog | None) -> _Record:
     stamps = table.find(TIME_NAMES)
     if stamps is None:
         raise FridgeBenchError(f"{path} has no column timestamp. Add the paper's header to it.")
-    times = parse_times(with_clock(table, stamps))
+    times = parse_times(with_clock(stamps, table.columns))
     order = _settle_order(times, log)
     seconds = times.seconds(order)
     timed = np.flatnonzero(np.isfinite(seconds))
     _require_no_lost_rows(times.column, np.isnan(seconds))
+    require_time_of_day(times.column, seconds)
+    _require_one_clock(times, seconds, bool(times.utc.any()))
     table, seconds = table.take(timed), seconds[timed]
     table.require_aligned()
     require_span([(times.column.take(timed), seconds)])
@@ -194,7 +218,7 @@ def _read_any(path: Path, log: FailureLog | None) -> _Record:
     values = np.empty((minutes.max() + 1, len(columns)), np.float32)
     for place, (name, column) in enumerate(columns.items()):
         values[:, place] = minute_means(minutes, _read_values(table, column, name), len(values))
-    return _Record(start, list(columns), values, order)
+    return _Record(start, list(columns), values, order, bool(times.utc.any()))
 
 
 def _settle_order(times: Times, log: FailureLog | None) -> str:
@@ -211,13 +235,13 @@ def _settle_order(times: Times, log: FailureLog | None) -> str:
 
 
 def _require_no_lost_rows(stamps: Column, untimed: NDArray[np.bool_]) -> None:
-    """Only a footer or a repeated header may lack a time."""
+    """Only a footer may lack a time."""
     if untimed.all():
         raise FridgeBenchError(f"{stamps.source} has no row with a time like {TIME_EXAMPLE}.")
     last = np.flatnonzero(~untimed)[-1]
     rows = np.flatnonzero(untimed)
     for row, cell in zip(rows, stamps.take(rows).text().to_pylist(), strict=True):
-        if cell != stamps.name and (row < last or (cell[:1].isdigit() and ":" in cell)):
+        if row < last or (cell[:1].isdigit() and ":" in cell):
             raise FridgeBenchError(
                 f"{stamps.cite(row)} is not a date and time. Write it like {TIME_EXAMPLE}, or "
                 "remove the row."
@@ -240,17 +264,15 @@ def _named_columns(table: Table, indicators: Sequence[str]) -> dict[str, Column]
 
 
 def _read_values(table: Table, column: Column, name: str) -> NDArray[np.float64]:
-    switch = name in _INDICATORS or OUTPUTS[name].unit == "on/off"
-    numbers = parse_numbers(table, column, switch=switch)
+    sensor = "compressor_state" if name in _INDICATORS else name  # on or off, like that one
+    unit = unit_in_header(table.source, column.name, column.unit, sensor)
+    numbers = parse_readings(table, column, unit)
     if numbers.unreadable.any():
         raise FridgeBenchError(
             f"{column.cite(numbers.unreadable.argmax())} in column {column.label} is not a number. "
             "Correct the cell, or leave it empty."
         )
-    if name in _INDICATORS:
-        return numbers.values
-    unit = unit_in_header(table.source, column.name, column.unit, name)
-    return in_stored_unit(column, numbers, name, unit)
+    return in_stored_unit(column, numbers, sensor, unit)
 
 
 def _derive_episodes(record: _Record) -> list[Episode]:

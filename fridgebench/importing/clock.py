@@ -1,8 +1,9 @@
 """Local times, time zones and the hour that repeats when clocks go back."""
 
+import re
 from collections.abc import Iterator
-from contextlib import suppress
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -23,13 +24,18 @@ _DAY = 86400
 _JITTER_SECONDS = 300
 
 
-def find_zone(name: str) -> ZoneInfo:
-    with suppress(ZoneInfoNotFoundError, ValueError, OSError):
-        return ZoneInfo("UTC" if name.upper() == "UTC" else name)
-    raise FridgeBenchError(f"Unknown time zone {name!r}. Pass {TIMEZONE_FLAG}.")
+def find_zone(name: str) -> tzinfo:
+    """A zone by its name in any letter case, or a fixed offset such as +02:00."""
+    if match := re.fullmatch(r"(?i)(?:utc|gmt)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    known = {zone.casefold(): zone for zone in available_timezones()}
+    if name.casefold() not in known:
+        raise FridgeBenchError(f"Unknown time zone {name!r}. Pass {TIMEZONE_FLAG}.")
+    return ZoneInfo(known[name.casefold()])
 
 
-def to_utc(stamps: Column, seconds: Seconds, local: Flags, zone: ZoneInfo) -> Seconds:
+def to_utc(stamps: Column, seconds: Seconds, local: Flags, zone: tzinfo) -> Seconds:
     """Turn the `local` rows to UTC. The order of rows tells the two passes of a repeated hour.
 
     Where it does not, the time is NaN.
@@ -39,9 +45,9 @@ def to_utc(stamps: Column, seconds: Seconds, local: Flags, zone: ZoneInfo) -> Se
     early, late = _both_passes(wall, zone)
     if np.isnan(early).any():
         raise FridgeBenchError(
-            f"{stamps.cite(rows[np.isnan(early).argmax()])} does not exist in {zone.key}, whose "
-            "clocks went forward then. For a clock that never changes, give --timezone a fixed "
-            "zone, such as UTC, or Etc/GMT-1 for one hour ahead of it."
+            f"{stamps.cite(rows[np.isnan(early).argmax()])} does not exist in {zone}, whose "
+            "clocks went forward then. For a clock that never changes, give --timezone its "
+            "offset, such as +01:00."
         )
     for hour in _repeating_hours(wall, early != late):
         second_pass = _second_pass(wall[hour])
@@ -83,7 +89,7 @@ def require_no_repeated_hour(stamps: Column, seconds: Seconds, local: Flags) -> 
             )
 
 
-def _both_passes(wall: Seconds, zone: ZoneInfo) -> tuple[Seconds, Seconds]:
+def _both_passes(wall: Seconds, zone: tzinfo) -> tuple[Seconds, Seconds]:
     """The earlier and the later moment that each wall time can mean; NaN if it never occurs."""
     index = pd.DatetimeIndex(wall.astype(np.int64).astype("datetime64[s]"))
     passes = []

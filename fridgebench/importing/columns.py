@@ -1,21 +1,17 @@
 """Which column, or which entity's rows, holds which sensor."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from fridgebench.errors import FridgeBenchError, unknown
+from fridgebench.importing.entities import entity_names, find_entity_column, named_entity_columns
 from fridgebench.tables.numbers import is_number
-from fridgebench.tables.table import Column, Table, distinct, name_key, quoted
-from fridgebench.tables.times import (
-    TIME_EXAMPLE,
-    TIME_NAMES,
-    sample_cells,
-    time_likeness,
-    with_clock,
-)
+from fridgebench.tables.table import Column, Table, distinct, name_key, quoted, sample_cells
+from fridgebench.tables.time_columns import find_time_column, with_clock
+from fridgebench.tables.times import TIME_EXAMPLE
 from fridgebench.tables.units import sensor_named
 from fridgesim.outputs import SENSORS
 
@@ -23,10 +19,6 @@ TIME_ROLE = "timestamp"
 VALUE_ROLE = "value"
 
 VALUE_NAMES = ("state", "value", "reading", "val", "mean")
-ENTITY_NAMES = (
-    "entity_id", "entity", "sensor", "sensor_id", "sensor_name", "device", "device_id", "field",
-    "metric", "variable", "parameter", "channel", "topic", "item", "name", "fridge",
-)  # fmt: skip
 _UNIT_NAMES = ("unit", "units", "unit_of_measurement", "uom")
 
 
@@ -51,10 +43,10 @@ class Stream:
     keys: frozenset[str]
 
 
-def check_mapping(
-    columns: Mapping[str, str] | Mapping[int, str] | Mapping[str | int, str],
-) -> dict[str, str]:
+def check_mapping(columns: Mapping[Any, str]) -> dict[str, str]:
     """The mapping with text for keys, and each sensor spelled as in `SENSORS`."""
+    if not isinstance(columns, Mapping):
+        raise FridgeBenchError(f'columns is a dict such as {{"P": "power_w"}}, not {columns!r}.')
     roles = {name_key(role): role for role in (*SENSORS, TIME_ROLE, VALUE_ROLE)}
     roles[name_key("duty_cycle_15m")] = "duty_cycle"
     for key, sensor in columns.items():
@@ -65,19 +57,18 @@ def check_mapping(
 
 
 def find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
-    entities = _entity_column(table, mapping)
-    listed = set() if entities is None else set(distinct(entities.text())[0])
+    entities = find_entity_column(table, mapping)
+    listed = set() if entities is None else set(entity_names(entities))
     found = {key: _column_for(table, key, listed) for key in mapping}
     mapped = {key: column for key, column in found.items() if column is not None}
     roles = {mapping[key]: column for key, column in mapped.items()}
-    stamps = with_clock(table, roles[TIME_ROLE] if TIME_ROLE in roles else _time_column(table))
+    dates = roles[TIME_ROLE] if TIME_ROLE in roles else _time_column(table)
+    stamps = with_clock(dates, table.columns)
     picks = [
-        Pick(mapping[key], column.name, column.label, column)
-        for key, column in mapped.items()
-        if mapping[key] in SENSORS
+        _pick(mapping[key], column) for key, column in mapped.items() if mapping[key] in SENSORS
     ]
     picks += [
-        Pick(sensor, column.name, column.label, column)
+        _pick(sensor, column)
         for column in table.columns
         if (sensor := sensor_named(column.name))
         and sensor not in roles
@@ -86,7 +77,7 @@ def find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
     streams = []
     if picks:
         if len(picks) == 1 and (units := table.find(_UNIT_NAMES)) is not None:
-            picks = [Pick(picks[0].sensor, picks[0].name, picks[0].label, picks[0].column, units)]
+            picks = [replace(picks[0], units=units)]
         streams.append(Stream(table, stamps, tuple(picks), frozenset(mapped)))
     if entities is not None:
         rest = {key: role for key, role in mapping.items() if key not in mapped}
@@ -98,23 +89,12 @@ def find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
 def choices(table: Table) -> list[str]:
     """What --map could name in this table."""
     names = [column.name or str(column.position) for column in table.columns]
-    entities = _named_entity_column(table)
-    return names + ([] if entities is None else distinct(entities.text())[0][:1000])
+    return names + [name for c in named_entity_columns(table.columns) for name in entity_names(c)]
 
 
-def mixed_entities(stream: Stream) -> tuple[Column, list[str]] | None:
-    """The column of entities and their names, if several take turns in the stream's rows."""
-    column = _named_entity_column(stream.table)
-    if column is None:
-        return None
-    names = [name for name in distinct(column.text())[0] if name and name != column.name]
-    return (column, names) if len(names) > 1 else None
-
-
-def _named_entity_column(table: Table) -> Column | None:
-    keys = set(map(name_key, ENTITY_NAMES))
-    named = [column for column in table.columns if name_key(column.name) in keys]
-    return max(named, key=lambda column: len(column.cells.unique()), default=None)
+def _pick(sensor: str, column: Column) -> Pick:
+    label = column.label if column.name else f"column {column.position}"
+    return Pick(sensor, column.name, label, column)
 
 
 def _column_for(table: Table, key: str, entities: set[str]) -> Column | None:
@@ -137,45 +117,12 @@ def _column_for(table: Table, key: str, entities: set[str]) -> Column | None:
 
 
 def _time_column(table: Table) -> Column:
-    """The column that holds times. Numbers that could be times count only under a fitting name."""
-    ranks = {name_key(name): rank for rank, name in enumerate(TIME_NAMES)}
-    candidates = []
-    for column in table.columns:
-        cells = sample_cells(column, 25)
-        likeness = sorted(map(time_likeness, cells))[len(cells) * 3 // 4] if cells else 0
-        key = name_key(column.name)
-        named = any(word in key for word in ranks if len(word) > 2) or key in ranks
-        if likeness > 1 or (likeness == 1 and named):
-            candidates.append(((not named, -likeness, ranks.get(key, len(ranks))), column))
-    if not candidates:
+    if (column := find_time_column(table)) is None:
         raise FridgeBenchError(
             f"{table.source} has no column of dates and times like {TIME_EXAMPLE}. If one holds "
             f"them, name it with --map COLUMN={TIME_ROLE}."
         )
-    return min(candidates, key=lambda candidate: candidate[0])[1]
-
-
-def _entity_column(table: Table, mapping: Mapping[str, str]) -> Column | None:
-    """The column whose cells are the mapped names or the paper's, as in a long table."""
-    keys = {name_key(key) for key in mapping if table.find([key]) is None}
-    named = set(map(name_key, ENTITY_NAMES))
-    best, most = None, 0
-    for column in table.columns:
-        cells = sample_cells(column, 10)
-        wordy = pa.types.is_string(column.cells.type) and not all(
-            is_number(cell) or time_likeness(cell) for cell in cells
-        )
-        if name_key(column.name) in named or wordy:
-            names = distinct(column.text())[0][:10_000]
-            hits = sum(
-                (name_key(name) in keys and (name_key(column.name) in named or not name.isdigit()))
-                or (sensor_named(name) is not None and name != column.name)
-                for name in names
-                if name
-            )
-            if hits > most:
-                best, most = column, hits
-    return best
+    return column
 
 
 def _entity_streams(

@@ -1,5 +1,6 @@
 """Reading a fridge's files onto the minute grid."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -29,18 +30,18 @@ from fridgebench.tables.failures import FailureLog, parse_failure_log, read_fail
 from fridgebench.tables.minutes import minute_means, require_span
 from fridgebench.tables.numbers import DECIMAL_MARKS
 from fridgebench.tables.reading import frame_table
-from fridgebench.tables.table import AmbiguityError
+from fridgebench.tables.table import AmbiguityError, sample_cells
 from fridgebench.tables.times import (
     Seconds,
     Times,
     parse_times,
-    sample_cells,
     settle_order,
     to_datetime,
 )
 from fridgebench.terminal import printable
 from fridgesim.outputs import DAY, SENSORS
 
+_LEADING_PART = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _OTHER_THAN_UTC = re.compile(r":\d\d[^+-]*([+-][0:]*[1-9]|\b(?!UTC|GMT)[A-Z]{2,3}[TZ]\b)")
 
 
@@ -76,7 +77,7 @@ def read_recording(
         columns: from a header, a 1-based position or an entity's name to its sensor.
         failures: a failure log with at least the column `failure_start`.
         units: from a sensor to its unit in the files, such as "F" or "kW".
-        date_order: "dmy" or "mdy", for dates that do not settle it themselves.
+        date_order: "dmy", "mdy" or "ymd", for dates that do not settle it themselves.
         timezone: the zone of times that have no offset. They are then turned to UTC.
         decimal: "point" or "comma", for numbers such as 1.234 that do not settle it.
         encoding: the code page of text files that are not Unicode.
@@ -89,16 +90,20 @@ def read_recording(
         raise FridgeBenchError(unknown("--decimal", decimal, DECIMAL_MARKS))
     mapping, notes = check_mapping(columns or {}), Notes()
     known_units = check_units(units or {}, mapping)
-    zone = None if timezone is None else find_zone(timezone)
+    zone = None if timezone is None else find_zone(str(timezone))
     mark = DECIMAL_MARKS.get(decimal or "")
 
     opened = source if isinstance(source, pd.DataFrame) else source_paths(source)
     streams = open_streams(opened, mapping, encoding, sheet, notes)
     log = _open_log(failures, encoding, mark, notes)
+    if log is not None and (unread := log.unused_columns()):
+        notes.add(f"Columns of the failure log not used: {', '.join(c.label for c in unread)}.")
     times = [parse_times(stream.stamps) for stream in streams]
     order = settle_order([*times, *(log.times.values() if log else ())], date_order)
-    if any(not np.array_equal(part.dmy, part.mdy, equal_nan=True) for part in times):
-        notes.add(f"Dates have the {'day' if order == 'dmy' else 'month'} first.")
+    if order == "ymd" or any(
+        not np.array_equal(part.dmy, part.mdy, equal_nan=True) for part in times
+    ):
+        notes.add(f"Dates have the {_LEADING_PART[order]} first.")
     rules = Conventions(order, zone, mark, known_units)
     pairs = zip(streams, times, strict=True)
     series = _with_readings([s for pair in pairs for s in read_series(*pair, rules, notes)], notes)
@@ -120,6 +125,8 @@ def _open_log(
         return None
     if isinstance(failures, pd.DataFrame):
         return parse_failure_log(frame_table(failures, "the DataFrame of failures"), mark)
+    if not isinstance(failures, str | os.PathLike):
+        raise FridgeBenchError(f"failures is a path or a pandas DataFrame, not {failures!r}.")
     log = read_failure_log(Path(failures).expanduser(), encoding=encoding, decimal=mark)
     foreign = [text for texts in log.texts.values() for text in texts if not text.isascii()]
     if foreign and log.table.guessed_encoding:
@@ -179,7 +186,7 @@ def _log_seconds(
         utc = to_utc(column, seconds, local, rules.zone)
         if (twice := np.isnan(utc) & local).any():
             raise FridgeBenchError(
-                f"{column.cite(twice.argmax())} occurs twice in {rules.zone.key}. Add its offset."
+                f"{column.cite(twice.argmax())} occurs twice in {rules.zone}. Add its offset."
             )
         return utc
     if not series[0].utc.any():

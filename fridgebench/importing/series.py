@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,21 +14,24 @@ from fridgebench.importing.clock import (
     require_no_repeated_hour,
     to_utc,
 )
-from fridgebench.importing.columns import Pick, Stream, mixed_entities
+from fridgebench.importing.columns import Pick, Stream
+from fridgebench.importing.entities import entity_names, find_mixed_sources
 from fridgebench.importing.notes import Notes
-from fridgebench.tables.numbers import Numbers, parse_numbers
+from fridgebench.tables.numbers import Numbers
 from fridgebench.tables.table import AmbiguityError, Column, Flags, distinct, quoted
+from fridgebench.tables.time_columns import require_time_of_day
 from fridgebench.tables.times import TIME_EXAMPLE, Seconds, Times
 from fridgebench.tables.units import (
     Unit,
     in_stored_unit,
+    parse_readings,
     parse_unit,
     sensor_named,
     stored_unit,
     unit_in_header,
     units_for,
 )
-from fridgesim.outputs import OUTPUTS, SENSORS
+from fridgesim.outputs import SENSORS
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +52,22 @@ class Conventions:
     """How a fridge's files are to be read, where they do not say so themselves."""
 
     date_order: str
-    zone: ZoneInfo | None
+    zone: tzinfo | None
     decimal: str | None
     units: Mapping[str, Unit]
 
 
 def check_units(units: Mapping[str, str], mapping: Mapping[str, str]) -> dict[str, Unit]:
     """Each sensor's unit. A mapped column's name may stand for its sensor."""
+    if not isinstance(units, Mapping):
+        raise FridgeBenchError(f'units is a dict such as {{"power_w": "kW"}}, not {units!r}.')
     checked = {}
     for key, text in units.items():
-        sensor = sensor_named(mapping.get(key, key))
+        sensor = sensor_named(mapping.get(str(key), str(key)))
         if sensor is None:
             raise FridgeBenchError(unknown("sensor in --unit", key, SENSORS))
         stored = stored_unit(sensor)
-        unit = stored if text == (stored.name or "none") else parse_unit(text)
+        unit = stored if text == (stored.name or "none") else parse_unit(str(text))
         if unit is None or unit.stored != stored.name:
             raise FridgeBenchError(unknown(f"unit for {sensor}", text, units_for(sensor)))
         checked[sensor] = unit
@@ -74,6 +78,7 @@ def read_series(stream: Stream, times: Times, rules: Conventions, notes: Notes) 
     seconds = times.seconds(rules.date_order)
     _note_untimed(stream, np.isnan(seconds), notes)
     _require_one_entity(stream, seconds)
+    require_time_of_day(stream.stamps, seconds)
     if rules.zone is None:
         require_no_repeated_hour(stream.stamps, seconds, ~times.utc)
     else:
@@ -120,16 +125,10 @@ def _note_untimed(stream: Stream, untimed: Flags, notes: Notes) -> None:
 
 def _require_one_entity(stream: Stream, seconds: Seconds) -> None:
     """Several devices' readings from the same period must not be averaged into one."""
-    if (mixed := mixed_entities(stream)) is None:
-        return
-    column, names = mixed
-    cells, places = distinct(column.text())
-    timed = np.isfinite(seconds)
-    first, last = np.full(len(cells), np.inf), np.full(len(cells), -np.inf)
-    np.minimum.at(first, places[timed], seconds[timed])
-    np.maximum.at(last, places[timed], seconds[timed])
-    spans = sorted(span for *span, cell in zip(first, last, cells, strict=True) if cell)
-    if any(later[0] <= earlier[1] for earlier, later in pairwise(spans)):
+    used = {stream.stamps.position, *(pick.column.position for pick in stream.picks)}
+    others = [column for column in stream.table.columns if column.position not in used]
+    if (column := find_mixed_sources(others, seconds)) is not None:
+        names = entity_names(column)
         raise FridgeBenchError(
             f"{column.source}: column {column.label} names several sources, such as "
             f"{quoted(names[0])} and {quoted(names[1])}, whose readings would be mixed. Choose one "
@@ -141,8 +140,8 @@ def _read_values(
     stream: Stream, pick: Pick, timed: NDArray[np.intp], rules: Conventions, notes: Notes
 ) -> tuple[NDArray[np.float64], tuple[str, ...]]:
     column, sensor = pick.column.take(timed), pick.sensor
-    switch = OUTPUTS[sensor].unit == "on/off"
-    numbers = parse_numbers(stream.table, column, switch=switch, decimal=rules.decimal)
+    unit = rules.units.get(sensor) or unit_in_header(column.source, pick.name, column.unit, sensor)
+    numbers = parse_readings(stream.table, column, unit, rules.decimal)
     if numbers.unreadable.sum() > np.isfinite(numbers.values).sum():
         raise FridgeBenchError(
             f"{column.cite(numbers.unreadable.argmax())} is not a number, like most of "
@@ -151,11 +150,8 @@ def _read_values(
     notes.count(f"Words or dashes taken as missing in {pick.label}", column, numbers.words)
     reason = f"Cells skipped in {pick.label}, as they are not numbers"
     notes.count(reason, column, numbers.unreadable, warning=True)
-    unit = rules.units.get(sensor)
-    if unit is None:
-        unit = unit_in_header(column.source, pick.name, column.unit, sensor)
-        if pick.units is not None and not switch:
-            numbers = _with_unit_column(numbers, pick.units.take(timed))
+    if pick.units is not None and sensor not in rules.units and unit.name != "on/off":
+        numbers = _with_unit_column(numbers, pick.units.take(timed))
     values = in_stored_unit(column, numbers, sensor, unit)
     huge = np.abs(values) > np.finfo(np.float32).max
     notes.count(reason, column, huge, warning=True)

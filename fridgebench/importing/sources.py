@@ -1,20 +1,22 @@
 """Opening a fridge's files or DataFrame, and finding the sensors in them."""
 
+import io
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any, cast
 
 import pandas as pd
 
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.files import PathLike
 from fridgebench.importing.columns import (
-    ENTITY_NAMES,
     VALUE_NAMES,
     Stream,
     choices,
     find_streams,
 )
+from fridgebench.importing.entities import ENTITY_NAMES
 from fridgebench.importing.notes import Notes
 from fridgebench.tables.layout import Expected
 from fridgebench.tables.reading import frame_table, read_table
@@ -31,9 +33,8 @@ def source_paths(source: Source) -> list[Path]:
     """Each file once and sorted, so that the order they were named in changes nothing."""
     if isinstance(source, pd.DataFrame):
         return []
-    named = (
-        list(source) if isinstance(source, Iterable) and not isinstance(source, str) else [source]
-    )
+    several = isinstance(source, Iterable) and not isinstance(source, str | io.IOBase)
+    named: list[Any] = list(cast("Iterable[PathLike]", source)) if several else [source]
     if not named or not all(isinstance(path, str | os.PathLike) for path in named):
         raise FridgeBenchError("A recording is a path, a list of paths or one pandas DataFrame.")
     paths = sorted(Path(path).expanduser() for path in named)
@@ -67,6 +68,7 @@ def open_streams(
                 f"{', '.join(choices(table)[:30])}."
             )
         _note_table(table, of_table, notes)
+    _require_same_places(tables, mapping)
     return streams
 
 
@@ -94,6 +96,20 @@ def _tables(
             if skipped == len(source) or not _is_bare(path):
                 raise
             notes.add(f"{path} was skipped, as it has no readings.", warning=True)
+
+
+def _require_same_places(tables: list[Table], mapping: Mapping[str, str]) -> None:
+    """A position must not stand for different columns in files that order them differently."""
+    for key in mapping:
+        placed = [table for table in tables if _is_place(key, table) and key not in choices(table)]
+        first = next((c for table in placed if (c := table.columns[int(key) - 1]).name), None)
+        for table in placed:
+            names = [column.name for column in table.columns]
+            if first is not None and first.name in names and names[int(key) - 1] != first.name:
+                raise FridgeBenchError(
+                    f"Column {key} is {first.label} in {first.source}, but not in {table.source}. "
+                    "Give --map its name in place of its position."
+                )
 
 
 def _is_bare(path: Path) -> bool:

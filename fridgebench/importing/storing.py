@@ -104,5 +104,6 @@ def _require_free(root: Path, name: str, overwrite: bool) -> None:
     stored = root / IMPORTED_FOLDER / name
     if others := [p for p in stored.glob("[!.]*") if p.name not in (MANIFEST, f"{name}.npy")]:
         raise FridgeBenchError(
-            f"{others[0]} is no part of an import, and would be lost. Move it, or choose another name."
+            f"{others[0]} is no part of an import, and would be lost. Move it, or choose "
+            "another name."
         )

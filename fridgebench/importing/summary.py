@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from fridgebench.tables.units import units_for
 from fridgesim.outputs import DAY, HOUR, OUTPUTS
 
 # Wide enough for a shop's cooler or a fridge that has failed.
-_PLAUSIBLE = {
+_PLAUSIBLE: dict[str, tuple[float, float]] = {
     "temp_fridge_c": (-15, 45),
     "temp_freezer_c": (-90, 45),
     "ambient_temp_c": (-30, 55),
@@ -30,7 +31,7 @@ _PLAUSIBLE = {
     "discharge_pressure_bar": (-1, 150),
     "cop_estimate": (0, 15),
 }
-_PLAUSIBLE_BY_UNIT = {"on/off": (0, 1), "%": (0, 100)}
+_PLAUSIBLE_BY_UNIT: dict[str, tuple[float, float]] = {"on/off": (0, 1), "%": (0, 100)}
 # A median above these is a sign of Fahrenheit, even where each value alone is possible.
 _WARMEST_USUAL = {"temp_fridge_c": 25, "temp_freezer_c": -5}
 _LEAST_RUNNING_WATTS = 3
@@ -44,7 +45,7 @@ def describe(fridge: Fridge, series: Sequence[Series], notes: Notes) -> str:
     last = fridge.start + timedelta(minutes=int(filled[-1]))
     zone = "UTC" if series[0].utc.any() else "as written, with no time zone"
     lines = [
-        f"{fridge.name} ({fridge.split}): {len(filled):,} of {len(fridge):,} minutes hold a reading",
+        f"{fridge.name} ({fridge.split}): readings in {len(filled):,} of {len(fridge):,} minutes",
         f"Span: {fridge.start:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} ({zone})",
     ]
     steps = []
@@ -66,6 +67,7 @@ def note_doubts(series: Sequence[Series], notes: Notes) -> None:
             others = [unit.lstrip("°") for unit in units_for(sensor)[1:]]
             fix = f", or give the unit, as in --unit {sensor}={others[0]}" if others else ""
             notes.add(f"{sensor} looks implausible: {doubt}. Check the column{fix}.", warning=True)
+        _note_disagreement(parts, notes)
     timed = [(part.stamps, part.seconds) for part in series]
     gap = np.diff(np.unique(np.concatenate([part.seconds for part in series]))).max(initial=0)
     if gap > _SUSPECT_GAP_DAYS * DAY * 60:
@@ -73,6 +75,18 @@ def note_doubts(series: Sequence[Series], notes: Notes) -> None:
             f"{beyond_longest_gap(timed)} lies across a gap of {_duration(gap)}. Check its date.",
             warning=True,
         )
+
+
+def _note_disagreement(parts: Sequence[Series], notes: Notes) -> None:
+    """Files that overlap with other values are likely of different fridges."""
+    ordered = sorted(parts, key=lambda part: part.seconds.min())
+    for earlier, later in pairwise(ordered):
+        if later.seconds.min() <= earlier.seconds.max():
+            _, here, there = np.intersect1d(later.seconds, earlier.seconds, return_indices=True)
+            differs = np.zeros(len(later.seconds), np.bool_)
+            differs[here] = ~np.isclose(later.values[here], earlier.values[there], 0.01, 0.01)
+            reason = f"Times at which two files differ in {later.sensor}, and were averaged"
+            notes.count(reason, later.stamps, differs, warning=True)
 
 
 def _doubt(sensor: str, values: Seconds) -> str | None:

@@ -9,8 +9,9 @@ import pandas as pd
 from fridgebench.errors import FridgeBenchError
 from fridgebench.tables.layout import Expected
 from fridgebench.tables.reading import read_table
-from fridgebench.tables.table import AmbiguityError, Column, distinct
-from fridgebench.tables.times import TIME_EXAMPLE, parse_times, settle_order, with_clock
+from fridgebench.tables.table import AmbiguityError, Column, distinct, name_key
+from fridgebench.tables.time_columns import with_clock
+from fridgebench.tables.times import TIME_EXAMPLE, parse_times, settle_order
 
 _FRIDGE = ("fridge", "fridge_name", "fridge_id", "refrigerator")
 _TIME = ("timestamp", "alert_time", "datetime", "date", "time")
@@ -25,9 +26,11 @@ def read_alerts(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
     """
     try:
         table = read_table(Path(path), _EXPECTED)
+        fridges, stamps = table.find(_FRIDGE), table.find(_TIME)
+        if fridges is not None:
+            table.require_known_code_page(fridges)
     except AmbiguityError as error:
         raise error.without_flag() from None
-    fridges, stamps = table.find(_FRIDGE), table.find(_TIME)
     if fridges is None or stamps is None:
         raise FridgeBenchError(
             f"{table.source} has no column {'fridge' if fridges is None else 'timestamp'}. A list "
@@ -35,7 +38,7 @@ def read_alerts(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
             f"{', '.join(column.label for column in table.columns)}."
         )
     table.require_aligned()
-    times = parse_times(with_clock(table, stamps))
+    times = parse_times(with_clock(stamps, table.columns))
     seconds = times.seconds(settle_order([times], date_order))
     if np.isnan(seconds).any():
         raise FridgeBenchError(
@@ -57,6 +60,8 @@ def read_alerts(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
     for name in _OPTIONAL:
         if (column := table.find([name])) is not None:
             alerts[name] = _names(column)
+    if "setting" in alerts:
+        alerts["setting"] = alerts["setting"].map(name_key).astype("str")
     return alerts
 
 

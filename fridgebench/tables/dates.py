@@ -9,7 +9,7 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-DATE_ORDERS = ("dmy", "mdy")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 # Python and Arrow's RE2 both run this pattern.
 STAMP = (
@@ -23,9 +23,14 @@ _REWRITES = (
     (r"(?<=\d[ T_])(\d\d?)[.h-](\d\d)(?:[.-](\d\d))?$", r"\1:\2:\3"),
     (r"(?i)(?<=\d )(\d\d?) ?([ap]m)$", r"\1:00 \2"),
     (r"(?<=\d):(?!\d)", ""),
+    (r"(?<=/\d{4}):(?=\d\d:)", " "),
+    (r"(?<=\d:\d\d:\d\d):(?=\d{3}$)", "."),
+    (r"(?<=-\d\dT\d\d)$", ":00"),
 )
 _MERIDIEM = re.compile(r"\s*([ap])\.? ?m\b\.?")
-_OFFSET = re.compile(r"\s*(?:utc|gmt)?\s*([+-])(\d\d?)(?::?(\d\d))?(?:\s*(?:\[.*\]|\(.*\)|utc))?")
+_OFFSET = re.compile(
+    r"\s*(?:utc|gmt)?\s*([+-])(\d\d?)(?::?(\d\d))?(?:\s*(?:\[.*\]|\(.*\)|utc|[a-z]{2,4}t$))?"
+)
 _ZONE_NAME = re.compile(r"\s*([a-z]+)\b")
 # Abbreviations with several meanings, such as CST, IST and BST, are left out.
 _ZONE_HOURS = {
@@ -54,10 +59,7 @@ _EPOCH = date(1970, 1, 1)
 
 
 class Day(NamedTuple):
-    """Days since 1970 under each order of day and month; None where that gives no date.
-
-    `ymd` is set where a two-digit year could also be the first of the three numbers.
-    """
+    """Days since 1970 under each order of day, month and year; None where that gives no date."""
 
     dmy: int | None = None
     mdy: int | None = None
@@ -122,13 +124,13 @@ def _parse_date(text: str) -> Day:
     if len(words) == 1 and len(numbers) == 2:
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
         days = _days(year, _month(words[0]), day)
-        return Day(days, days)
+        return Day(days, days, days if len(year) == 4 else _days(day, _month(words[0]), year))
     if words or len(numbers) != 3:
         return Day()
     first, second, third = numbers
     year_first = _days(first, second, third)
     if len(first) == 4:
-        return Day(year_first, year_first)
+        return Day(year_first, year_first, year_first)
     return Day(_days(third, second, first), _days(third, first, second), year_first)
 
 

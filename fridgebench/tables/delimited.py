@@ -106,13 +106,12 @@ def _choose_layout(
     head: Sequence[str], expected: Expected, separators: Sequence[str]
 ) -> tuple[str, Layout] | None:
     """The first reading under which the header and the data are equally wide."""
-    found = []
-    for separator in separators:
-        layout = find_layout([_split(line, separator) for line in head], expected)
-        if layout is not None:
-            if layout.width == layout.data_width:
-                return separator, layout
-            found.append((separator, layout))
+    layouts = {s: find_layout([_split(line, s) for line in head], expected) for s in separators}
+    found = [(separator, layout) for separator, layout in layouts.items() if layout is not None]
+    fitting = [pair for pair in found if pair[1].width == pair[1].data_width]
+    if fitting:
+        # Names of two words can make the other readings fit by chance.
+        return max(fitting, key=lambda pair: pair[0] == "aligned" and bool(pair[1].names))
     if len(separators) > 1 and found:
         # The names can't be matched to the columns, so those go by position only.
         separator, layout = found[0]

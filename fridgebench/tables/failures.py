@@ -13,26 +13,31 @@ from fridgebench.data.episodes import Episode
 from fridgebench.errors import FridgeBenchError
 from fridgebench.tables.cells import unguard
 from fridgebench.tables.dates import is_written_time
-from fridgebench.tables.decoding import UNKNOWN
 from fridgebench.tables.layout import Expected
+from fridgebench.tables.minutes import MAX_GAP_YEARS
 from fridgebench.tables.numbers import parse_numbers
 from fridgebench.tables.reading import read_table
 from fridgebench.tables.table import AmbiguityError, Column, NoTableError, Table, name_key
+from fridgebench.tables.time_columns import with_clock
 from fridgebench.tables.times import (
     TIME_EXAMPLE,
     Seconds,
     Times,
     parse_times,
     to_datetime,
-    with_clock,
 )
 from fridgesim.faults import FAULT_CODES
-from fridgesim.outputs import DAY, HOUR
+from fridgesim.outputs import DAY, HOUR, YEAR
 
+# Each stem may be followed by "date" or "time", and the two may be separate columns.
+_STEMS = {
+    "failure_start": ("failure_start", "failed_at", "failure", "fault_start", "start"),
+    "failure_end": ("failure_end", "repaired_at", "repair", "fault_end", "end"),
+    "degradation_start": ("degradation_start", "degradation"),
+}
 _TIMES = {
-    "failure_start": ("failure_start", "failed_at", "failure_time", "failure_date", "start"),
-    "failure_end": ("failure_end", "repaired_at", "repair_time", "repair_date", "end"),
-    "degradation_start": ("degradation_start",),
+    name: (name, *(f"{stem}{part}" for stem in stems for part in ("_date", "_time", "")))
+    for name, stems in _STEMS.items()
 }
 _TEXTS = {
     "fault_code": ("fault_code", "code"),
@@ -46,7 +51,7 @@ FAILURE_LOG = Expected("a failure log", (*_NAMES, *_LENGTHS, "fault_id"))
 
 _CODES = {name_key(code): code for code in FAULT_CODES}
 _FOOTER = re.compile(r"(?i)#|(grand )?total|sum\b|end of|exported|generated|printed")
-_MAX_MINUTES = 100 * 365 * DAY
+_MAX_MINUTES = MAX_GAP_YEARS * YEAR
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,10 @@ class FailureLog:
     times: dict[str, Times]
     lengths: dict[str, Seconds]
     texts: dict[str, list[str]]
+
+    def unused_columns(self) -> list[Column]:
+        known = FAILURE_LOG.keys | {"", "time"}
+        return [column for column in self.table.columns if name_key(column.name) not in known]
 
     def episodes(
         self, seconds_of: Callable[[Times], Seconds], start: float, minutes: int, slack: int = 0
@@ -78,6 +87,8 @@ class FailureLog:
             (outside, f"is outside the record, which runs from {span}"),
             (ended < failed, "is after the failure's end"),
             (degraded >= failed, "is not after the degradation's start"),
+            (ended - failed > _MAX_MINUTES, f"is over {MAX_GAP_YEARS} years before its end"),
+            (failed - degraded > _MAX_MINUTES, f"ends a degradation of over {MAX_GAP_YEARS} years"),
         ):
             if wrong.any():
                 raise FridgeBenchError(
@@ -127,8 +138,7 @@ def parse_failure_log(table: Table, decimal: str | None = None) -> FailureLog:
     times, lengths, texts = {}, {}, {}
     for name, aliases in _TIMES.items():
         if (column := table.find(aliases)) is not None:
-            column = with_clock(table, column) if column.name.lower().endswith("date") else column
-            times[name] = _read_times(column, name)
+            times[name] = _read_times(_with_own_clock(table, column, name), name)
     for name in _LENGTHS:
         if (column := table.find([name])) is not None:
             given = times.get("failure_end" if name.startswith("failure") else "degradation_start")
@@ -142,10 +152,22 @@ def parse_failure_log(table: Table, decimal: str | None = None) -> FailureLog:
     return FailureLog(table, times, lengths, texts)
 
 
+def _with_own_clock(table: Table, dates: Column, name: str) -> Column:
+    """Another event's clock time must not be joined to this date."""
+    own = set(map(name_key, _TIMES[name]))
+    clocks = [
+        column
+        for column in table.columns
+        if name_key(column.name) in own
+        or (column.position == dates.position + 1 and name_key(column.name) in ("time", ""))
+    ]
+    return with_clock(dates, clocks)
+
+
 def _without_footer(table: Table, starts: Column) -> Table:
     rows = len(table)
     while rows and not is_written_time(starts.text()[rows - 1].as_py()):
-        cells = (column.text()[rows - 1].as_py() for column in table.columns)
+        cells = table.row(rows - 1)
         if not any(_FOOTER.match(cell) for cell in [cell for cell in cells if cell][:1]):
             break
         rows -= 1
@@ -188,12 +210,5 @@ def _read_minutes(table: Table, column: Column, name: str, decimal: str | None) 
 
 
 def _read_texts(table: Table, column: Column) -> list[str]:
-    texts = [unguard(cell) for cell in column.cells.cast(pa.string()).fill_null("").to_pylist()]
-    foreign = [row for row, text in enumerate(texts) if not text.isascii()]
-    if foreign and table.guessed_encoding == UNKNOWN:
-        raise AmbiguityError(
-            f"{column.cite(foreign[0])} is not UTF-8, and the file does not name its code page.",
-            "--encoding with its name, such as cp1251 or gbk",
-            "save the file as UTF-8",
-        )
-    return texts
+    table.require_known_code_page(column)
+    return [unguard(cell) for cell in column.cells.cast(pa.string()).fill_null("").to_pylist()]

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice, pairwise
 
 from fridgebench.tables.numbers import is_number
 from fridgebench.tables.table import name_key
@@ -13,6 +14,7 @@ from fridgebench.tables.units import parse_unit
 HEAD_ROWS = 5000
 _VOTING_ROWS = 40
 _HEADER_ROWS = 3
+_SUMMARY_ROWS = 3
 _TIME_KEYS = frozenset(map(name_key, TIME_NAMES))
 
 Row = Sequence[str]
@@ -70,7 +72,9 @@ def find_layout(rows: Sequence[Row], expected: Expected) -> Layout | None:
         return None
     top = hits.index(max(hits))
     width = filled_width(rows[top])
-    return Layout(top, top + 1, rows[top], (), width, width)
+    below = rows[top + 1] if top + 1 < len(rows) else ()
+    units = any(below) and _is_units(below) and not any(map(_is_value, below))
+    return Layout(top, top + 1 + units, rows[top], (), width, width)
 
 
 def filled_width(row: Row) -> int:
@@ -106,9 +110,14 @@ def _find_series(rows: Sequence[Row], expected: Expected) -> Layout | None:
         wordy = not any(cell[0] in "+-0123456789" and _is_value(cell) for cell in filled)
         return filled_width(row) > max(place, 1) and wordy and not is_timed(row)
 
-    timed = (index for index, row in enumerate(rows) if is_timed(row))
-    first_timed = next(timed)
-    first = next((index for index, row in enumerate(rows) if is_reading(row)), first_timed)
+    first_timed = next(index for index, row in enumerate(rows) if is_timed(row))
+    readings = (index for index, row in enumerate(rows) if is_reading(row))
+    first, *following = list(islice(readings, _SUMMARY_ROWS + 1)) or [first_timed]
+    # A summary above the table may have a few dated rows too. A better header then follows it.
+    for earlier, later in pairwise([first, *following]):
+        between = max(map(expected.hits, filter(is_header, rows[earlier + 1 : later])), default=0)
+        if between > max(map(expected.hits, rows[:first][-_HEADER_ROWS:]), default=0):
+            first_timed = first = later
     sampled = [rows[index] for index in (first, *voting_rows(len(rows))) if is_timed(rows[index])]
     data_width = max(map(filled_width, sampled))
     last = next((index for index in reversed(range(first)) if is_header(rows[index])), None)

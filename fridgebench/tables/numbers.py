@@ -59,9 +59,20 @@ class _Cell(NamedTuple):
 
 
 def parse_numbers(
-    table: Table, column: Column, *, switch: bool = False, decimal: str | None = None
+    table: Table,
+    column: Column,
+    *,
+    switch: bool = False,
+    small: bool = False,
+    decimal: str | None = None,
 ) -> Numbers:
-    """Read a column. `switch` allows on and off; `decimal` says what 1.234 and 1,234 mean."""
+    """Read a column.
+
+    Args:
+        switch: allow on and off.
+        small: the values cannot reach a thousand, so 1.234 and 1,234 both have a decimal mark.
+        decimal: the decimal mark, if the user named it.
+    """
     plain = _as_floats(table, column, decimal)
     if plain is not None:
         values = np.array(plain.to_numpy(zero_copy_only=False), np.float64)
@@ -72,7 +83,9 @@ def parse_numbers(
     cells = [_parse_cell(text, switch) for text in texts]
     mark = decimal or _proven_mark(cells)
     doubtful = np.array([len(set(cell.values.values())) > 1 for cell in cells], np.bool_)
-    if mark is None and doubtful.any():
+    if small and decimal is None:
+        cells = [_without_thousands(cell) for cell in cells]
+    elif mark is None and doubtful.any():
         mark = _table_mark(table) or _usual_mark(table, column, doubtful[places])
     values = np.array([_value(cell, mark) for cell in cells], np.float64)
     values[np.isinf(values)] = np.nan
@@ -123,6 +136,11 @@ def _parse_cell(text: str, switch: bool = False) -> _Cell:
     if match["exponent"] and EITHER_WAY.fullmatch(digits):
         del values["," if "." in digits else "."]
     return _Cell(values, (match["unit"] or "").strip() if values else "")
+
+
+def _without_thousands(cell: _Cell) -> _Cell:
+    smallest = min(cell.values.values(), key=abs, default=np.nan)
+    return cell._replace(values=dict.fromkeys(cell.values, smallest))
 
 
 def _value(cell: _Cell, mark: str | None) -> float:

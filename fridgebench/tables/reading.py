@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,8 @@ from fridgebench.tables.decoding import decode
 from fridgebench.tables.delimited import read_delimited
 from fridgebench.tables.grid import MAX_FILE_BYTES, require_size
 from fridgebench.tables.layout import HEAD_ROWS, Expected
-from fridgebench.tables.table import Column, NoTableError, Table
+from fridgebench.tables.repeats import without_repeated_headers
+from fridgebench.tables.table import Column, NoTableError, Table, quoted
 from fridgebench.tables.workbooks import cell_text, read_workbook
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ _REFUSED = {
     b"\x1f\x8b": "compressed. Unpack it first",
     b"%PDF": "a PDF document. Export the readings as CSV",
 }
+_HINT_CHARACTERS = 10_000
 
 
 def read_table(
@@ -33,6 +36,7 @@ def read_table(
     source = str(path)
     data = _read_bytes(path)
     table: Table | None
+    text = ""
     if data.startswith(b"PK\x03\x04"):
         table = read_workbook(data, source, expected, sheet)
     elif data.startswith(b"PAR1") and b"\x15" in data[4:8]:
@@ -52,8 +56,9 @@ def read_table(
         )
         raise NoTableError(
             f"{source} does not hold {expected.what}: its first {HEAD_ROWS:,} lines need {needed}."
+            + (_unread_time(text) if expected.time_series else "")
         )
-    return table.without_empty_rows()
+    return without_repeated_headers(table.without_empty_rows())
 
 
 def frame_table(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
@@ -65,6 +70,17 @@ def frame_table(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
         if index.name not in frame.columns and (index.name or index.dtype.kind in "MO"):
             named.append((str(index.name or "index"), index.to_series()))
     return _typed_table(source, [(name, _from_pandas(cells)) for name, cells in named])
+
+
+def _unread_time(text: str) -> str:
+    """Name a line that has a clock time, since its date is what could not be read."""
+    for number, line in enumerate(text[:_HINT_CHARACTERS].splitlines(), 1):
+        if re.search(r"\d:\d\d", line):
+            return (
+                f" Line {number} is {quoted(line)}. A time needs a whole date, and a zone needs to "
+                "be an offset such as -06:00."
+            )
+    return ""
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -99,6 +115,10 @@ def _read_parquet(data: bytes, source: str) -> Table:
 
 
 def _from_pandas(cells: pd.Series[Any]) -> pa.Array:
+    if str(cells.dtype).startswith("period"):
+        cells = cells.dt.to_timestamp()
+    elif cells.dtype.kind == "m":
+        cells = cells.astype(str).str.removeprefix("0 days ").astype(object)
     try:
         # Arrow would give a column of mixed objects the type or time zone of its first one.
         if cells.dtype != object:

@@ -1,7 +1,7 @@
 """Columns of cells that remember where they came from."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fridgebench.errors import FridgeBenchError
+from fridgebench.tables.decoding import UNKNOWN
 
 Flags = NDArray[np.bool_]
 Rows = NDArray[np.intp]
@@ -89,6 +90,12 @@ class Column:
         return replace(self, cells=self.cells.take(rows), lines=self.lines[rows])
 
 
+def sample_cells(column: Column, count: int = 50) -> list[str]:
+    """Some filled cells from all over the column."""
+    rows = np.unique(np.linspace(0, len(column) - 1, min(count, len(column))).astype(np.intp))
+    return [cell for cell in column.take(rows).text().to_pylist() if cell]
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """The rows below a header, without the empty ones.
@@ -135,7 +142,25 @@ class Table:
         empty = np.arange(len(self))
         for column in self.columns:
             empty = empty[to_flags(pc.equal(column.take(empty).text(), ""))]
-        return self.take(np.delete(np.arange(len(self)), empty))
+        return self.without_rows(empty)
+
+    def row(self, index: int | np.integer[Any]) -> list[str]:
+        return [column.take(np.array([index])).text()[0].as_py() for column in self.columns]
+
+    def without_rows(self, rows: Rows | Sequence[int]) -> "Table":
+        return self.take(np.delete(np.arange(len(self)), np.array(rows, np.intp)))
+
+    def require_known_code_page(self, column: Column) -> None:
+        """Refuse to keep text that may be garbled."""
+        if self.guessed_encoding == UNKNOWN:
+            foreign = ~to_flags(pc.string_is_ascii(column.text()))
+            if foreign.any():
+                raise AmbiguityError(
+                    f"{column.where(foreign.argmax())} is not UTF-8, and the file does not name "
+                    "its code page.",
+                    "--encoding with its name, such as cp1251 or gbk",
+                    "save the file as UTF-8",
+                )
 
     def require_aligned(self) -> None:
         """Refuse a row with too many cells, as its values may stand under the wrong names."""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -20,7 +20,7 @@ from fridgebench.tables.dates import (
     parse_day,
     respell,
 )
-from fridgebench.tables.table import AmbiguityError, Column, Flags, Table, distinct, to_flags
+from fridgebench.tables.table import AmbiguityError, Column, Flags, distinct, to_flags
 
 Seconds = NDArray[np.float64]
 
@@ -35,14 +35,15 @@ _UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 _SERIAL_DAYS = (29000, 74000)  # the same years, as spreadsheets count them
 _SERIAL_OF_1970 = 25569
 _FIRST_SECOND, _LAST_SECOND = -62135596800 + _DAY, 253402300799 - _DAY  # what datetime holds
-_CLOCK_ONLY = r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|[+-]\d\d:?\d\d)?$"
+_USUAL_STAMP = r"^\w[^:]*[^0-9:]\d\d?:\d\d(:\d\d)?($|[^0-9:])|^\d\d?:\d\d"
 _ORDER_FLAG = "--date-order dmy (day first) or --date-order mdy (month first)"
+_YEAR_FLAG = "--date-order ymd (year first), dmy or mdy"
 _ORDER_REWRITE = "write the dates as YYYY-MM-DD"
 
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """A column under both orders of day and month; NaN where a cell is no time.
+    """A column under each order of day, month and year; NaN where a cell is no time.
 
     `utc` is True where the cell had an offset or was Unix time, and has been turned to UTC.
     """
@@ -50,12 +51,13 @@ class Times:
     column: Column
     dmy: Seconds
     mdy: Seconds
+    ymd: Seconds
     utc: Flags
     year_may_lead: bool = False
 
     def seconds(self, order: str) -> Seconds:
         """The times under the order that `settle_order` gave."""
-        return self.dmy if order == "dmy" else self.mdy
+        return {"dmy": self.dmy, "mdy": self.mdy, "ymd": self.ymd}[order]
 
 
 def to_datetime(seconds: float) -> datetime:
@@ -71,8 +73,8 @@ def parse_times(column: Column) -> Times:
         seconds = (stamps.cast(pa.int64()).fill_null(0).to_numpy() // per_second).astype(float)
         known = to_flags(stamps.is_valid())
         seconds[~known] = np.nan
-        times = Times(column, seconds, seconds, known & (stamps.type.tz is not None))
-    for seconds in (times.dmy, times.mdy):
+        times = Times(column, seconds, seconds, seconds, known & (stamps.type.tz is not None))
+    for seconds in (times.dmy, times.mdy, times.ymd):
         seconds[(seconds < _FIRST_SECOND) | (seconds > _LAST_SECOND)] = np.nan
     return times
 
@@ -81,13 +83,15 @@ def settle_order(columns: Iterable[Times], given: str | None = None) -> str:
     """The order of day and month that fits all the columns. It is never guessed."""
     if given not in (None, *DATE_ORDERS):
         raise FridgeBenchError(unknown("--date-order", given, DATE_ORDERS))
+    if given == "ymd":
+        return given
     proofs: dict[str, str] = {}
     doubt = None
     for times in columns:
         dmy, mdy = np.isfinite(times.dmy), np.isfinite(times.mdy)
         if times.year_may_lead and given is None:
             problem = f"{times.column.cite(np.argmax(dmy | mdy))} may start or end with its year."
-            raise AmbiguityError(problem, _ORDER_FLAG, _ORDER_REWRITE)
+            raise AmbiguityError(problem, _YEAR_FLAG, _ORDER_REWRITE)
         for order, only in (("dmy", dmy & ~mdy), ("mdy", mdy & ~dmy)):
             if only.any():
                 proofs.setdefault(order, times.column.cite(only.argmax()))
@@ -118,34 +122,6 @@ def time_likeness(cell: str) -> int:
     return 0 if np.isnan(seconds) else 1 + is_unix
 
 
-def with_clock(table: Table, dates: Column) -> Column:
-    """`dates`, joined with the column of clock times if the two stand apart."""
-    if len(dates) == 0 or (_share(dates, r"\d:\d\d") > 0.5 and _share(dates, " 00:00:00") < 0.9):
-        return dates
-    for column in sorted(
-        table.columns, key=lambda other: abs(other.position - dates.position - 0.5)
-    ):
-        if column is not dates and _share(column, _CLOCK_ONLY) > 0.5:
-            days = pc.replace_substring_regex(dates.text(), r" 00:00:00(\.0+)?$", "")
-            clocks = column.text()
-            joined = pc.binary_join_element_wise(days, clocks, " ")
-            # A date without its clock time must not be read as midnight.
-            cells = pc.if_else(pc.equal(clocks, ""), "", joined)
-            return replace(dates, cells=cells, name=f"{dates.name} {column.name}".strip())
-    return dates
-
-
-def sample_cells(column: Column, count: int = 50) -> list[str]:
-    """Some filled cells from all over the column."""
-    rows = np.unique(np.linspace(0, len(column) - 1, min(count, len(column))).astype(np.intp))
-    return [cell for cell in column.take(rows).text().to_pylist() if cell]
-
-
-def _share(column: Column, pattern: str) -> float:
-    cells = sample_cells(column)
-    return sum(bool(re.search(pattern, cell)) for cell in cells) / max(len(cells), 1)
-
-
 def _as_timestamps(column: Column) -> pa.Array | None:
     """The fast path: the column has a time type, or is ISO 8601 throughout."""
     if pa.types.is_timestamp(column.cells.type):
@@ -161,7 +137,7 @@ def _as_timestamps(column: Column) -> pa.Array | None:
 def _parse_text(column: Column) -> Times:
     text = column.text()
     counted, utc = np.full(len(text), np.nan), np.zeros(len(text), np.bool_)
-    rare = ~to_flags(pc.match_substring_regex(text, r"^\w.*\d:\d\d"))
+    rare = ~to_flags(pc.match_substring_regex(text, _USUAL_STAMP))
     if rare.any():
         cells, places = distinct(text.filter(rare))
         counts = np.array([_parse_count(cell) for cell in cells])
@@ -187,6 +163,7 @@ def _parse_text(column: Column) -> Times:
         column,
         np.fmax(counted, dmy[day_of] * _DAY + seconds),
         np.fmax(counted, mdy[day_of] * _DAY + seconds),
+        np.fmax(counted, ymd[day_of] * _DAY + seconds),
         utc | np.isfinite(offsets)[day_of],
         _year_may_lead(keys, dmy, mdy, ymd),
     )
@@ -199,11 +176,11 @@ def _with_midnight(cell: str) -> str:
 
 def _year_may_lead(keys: list[str], dmy: Seconds, mdy: Seconds, ymd: Seconds) -> bool:
     """Whether dates such as 24/03/13 read better with the year first, or have its hyphens."""
-    dated = np.isfinite(dmy) | np.isfinite(mdy)
+    dated = (np.isfinite(dmy) | np.isfinite(mdy)) & ((ymd != dmy) | (ymd != mdy))
     if not dated.any() or np.isnan(ymd[dated]).any():
         return False
     shorter = np.ptp(ymd[dated]) < np.ptp(np.fmin(dmy, mdy)[dated])
-    return bool(shorter) or "-" in keys[dated.argmax()][:3]
+    return bool(shorter) or bool(re.match(r"\d\d-\d", keys[dated.argmax()]))
 
 
 def _parse_count(cell: str) -> tuple[float, bool]:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.tables.numbers import Numbers
-from fridgebench.tables.table import AmbiguityError, Column, name_key, quoted
+from fridgebench.tables.numbers import Numbers, parse_numbers
+from fridgebench.tables.table import AmbiguityError, Column, Table, name_key, quoted
 from fridgesim.outputs import OUTPUTS, SENSORS
 
 
@@ -29,8 +29,8 @@ _SPELLINGS = {
     Unit("°C", "°C"): "c degc celsius centigrade",
     Unit("°F", "°C", 5 / 9, -32): "f degf fahrenheit",
     Unit("K", "°C", 1, -273.15): "k kelvin",
-    Unit("W", "W"): "w watt watts",
-    Unit("kW", "W", 1e3): "kw kilowatt kilowatts",
+    Unit("W", "W"): "w watt watts вт",
+    Unit("kW", "W", 1e3): "kw kilowatt kilowatts квт",
     Unit("mW", "W", 1e-3): "mw milliwatt milliwatts",
     Unit("kWh", "kWh"): "kwh",
     Unit("Wh", "kWh", 1e-3): "wh",
@@ -54,6 +54,10 @@ _SPELLINGS = {
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _SENSOR_KEYS = {name_key(sensor): sensor for sensor in SENSORS} | {"dutycycle15m": "duty_cycle"}
+_WORDS = re.compile(r"[kKmM]Wh?|к?Вт|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
+_GLUED_UNIT = re.compile(r"(?i)(temp(?:erature|in)?(?=f$)|power(?=kw$))(\w+)")
+_STATISTICS = {"avg", "mean", "average", "max", "raw"}
+_NEVER_THOUSANDS = ("°C", "°F", "K", "kW", "A", "%", "bar", "MPa", "mm", "g", "dB", "on/off", "")
 SENSOR_NAMES = (*SENSORS, "duty_cycle_15m")
 
 
@@ -108,6 +112,12 @@ def unit_in_header(source: str, name: str, below: str, sensor: str) -> Unit:
     return unit
 
 
+def parse_readings(table: Table, column: Column, unit: Unit, decimal: str | None = None) -> Numbers:
+    """A sensor's numbers, before they are converted from `unit`."""
+    switch, small = unit.name == "on/off", unit.name in _NEVER_THOUSANDS
+    return parse_numbers(table, column, switch=switch, small=small, decimal=decimal)
+
+
 def in_stored_unit(
     column: Column, numbers: Numbers, sensor: str, unit: Unit
 ) -> NDArray[np.float64]:
@@ -130,12 +140,13 @@ def _split_unit(name: str) -> tuple[str, Unit | None, bool]:
     for match in re.finditer(r"[(\[]([^()\[\]]+)[)\]]|°\s?[CFcf]\b|%", name):
         if unit := parse_unit(re.split("[,;]", match[1] or match[0])[0]):
             return name[: match.start()] + name[match.end() :], unit, True
-    words = re.findall(r"[kKmM]Wh?|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)
+    words = _WORDS.findall(_GLUED_UNIT.sub(r"\1 \2", name))
+    statistic = words.pop() if len(words) > 2 and words[-1].lower() in _STATISTICS else ""
     for count in (2, 1):
         last = "".join(words[-count:])
         if len(words) >= count and (unit := parse_unit(last)):
-            plain = (len(last) > 1 and unit.name not in ("min", "s", "%", "mA")) or len(words) == 1
-            return "".join(words[:-count]), unit, plain
+            plain = len(last) > 1 and unit.name not in ("min", "s", "%", "mA")
+            return "".join(words[:-count]) + statistic, unit, plain
     for word in words:
         if len(word) > 1 and (unit := parse_unit(word)) and (len(word) > 4 or "W" in unit.name):
             return "", unit, False

@@ -1,0 +1,88 @@
+"""Columns that say which device or quantity a row is about, as in a long table."""
+
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from fridgebench.tables.numbers import is_number
+from fridgebench.tables.table import Column, Rows, Table, distinct, name_key, sample_cells
+from fridgebench.tables.times import Seconds, time_likeness
+from fridgebench.tables.units import sensor_named
+
+ENTITY_NAMES = (
+    "entity_id", "entity", "sensor", "sensor_id", "sensor_name", "device", "device_id", "field",
+    "device_name", "metric", "variable", "parameter", "channel", "topic", "item", "name", "fridge",
+    "fridge_id", "probe", "probe_id", "location", "node", "node_id", "statistic_id",
+)  # fmt: skip
+_KEYS = frozenset(map(name_key, ENTITY_NAMES))
+# A column of numbers under one of these names is more often a temperature than a list of devices.
+_ALSO_READINGS = ("fridge", "sensor", "probe")
+_MOST_NAMES = 10_000
+
+
+def entity_names(column: Column) -> list[str]:
+    return [name for name in distinct(column.text())[0][:_MOST_NAMES] if name]
+
+
+def named_entity_columns(columns: Iterable[Column]) -> list[Column]:
+    """The columns whose header says that they hold entities."""
+    return [
+        column
+        for column in columns
+        if name_key(column.name) in _KEYS
+        and (name_key(column.name) not in _ALSO_READINGS or _is_wordy(column))
+    ]
+
+
+def find_entity_column(table: Table, mapping: Mapping[str, str]) -> Column | None:
+    """The column whose cells are the mapped names or the paper's."""
+    keys = {name_key(key) for key in mapping if table.find([key]) is None}
+
+    def hits(column: Column) -> int:
+        named = bool(named_entity_columns([column]))
+        return sum(
+            (name_key(name) in keys and (named or not name.isdigit()))
+            or (sensor_named(name) is not None and name != column.name)
+            for name in (entity_names(column) if named or _is_wordy(column) else ())
+        )
+
+    counts = list(map(hits, table.columns))
+    return table.columns[counts.index(max(counts))] if any(counts) else None
+
+
+def find_mixed_sources(columns: Iterable[Column], seconds: Seconds) -> Column | None:
+    """A column that names several sources with readings from the same period."""
+    timed = np.flatnonzero(np.isfinite(seconds))
+    seconds = seconds[timed]
+    repeats = pd.Series(seconds).duplicated().sum()
+    for column in columns:
+        if name_key(column.name) not in _KEYS and not _is_wordy(column):
+            continue
+        names, places = distinct(column.take(timed).text())
+        # Under another header the labels could be a status, which comes and goes.
+        in_blocks = np.count_nonzero(np.diff(places)) < len(names) <= len(places) / 3
+        known = bool(named_entity_columns([column]))
+        if (known or in_blocks) and _periods_overlap(names, places, seconds):
+            return column
+        if repeats > len(seconds) / 3 and len(names) <= max(2, len(seconds) / 2):
+            left = pd.DataFrame({"time": seconds, "name": places}).duplicated().sum()
+            if left < repeats / 10:
+                return column
+    return None
+
+
+def _periods_overlap(names: list[str], places: Rows, seconds: Seconds) -> bool:
+    first, last = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+    np.minimum.at(first, places, seconds)
+    np.maximum.at(last, places, seconds)
+    spans = sorted(span for *span, name in zip(first, last, names, strict=True) if name)
+    return any(later[0] < earlier[1] or later == earlier for earlier, later in pairwise(spans))
+
+
+def _is_wordy(column: Column) -> bool:
+    """Whether most cells are neither numbers nor times."""
+    cells = sample_cells(column, 10) if pa.types.is_string(column.cells.type) else []
+    return sum(not (is_number(cell) or time_likeness(cell)) for cell in cells) > len(cells) / 2
