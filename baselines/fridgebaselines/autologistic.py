@@ -13,6 +13,7 @@ from fridgebaselines.features.series import Flags, Floats
 from fridgebaselines.features.summary import Summary
 from fridgebaselines.recursions import run_autologistic, through_time
 from fridgebaselines.signal_model import Examples, Head, SignalModel
+from fridgebaselines.threads import one_blas_thread
 from fridgebench import Fridge
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class Autologistic(SignalModel):
         self.parameters: Floats = np.zeros(0)  # the constant, the features, then a and b
         self.calibration: Floats = np.array([0.0, 1.0])
 
+    @one_blas_thread()
     def coefficients(self, fridges: Sequence[Fridge]) -> "pd.DataFrame":
         """The common parameters, with standard errors clustered by training fridge."""
         import pandas as pd
@@ -67,7 +69,8 @@ class Autologistic(SignalModel):
         prior = np.diag(np.sqrt(self._common_precision(len(self.parameters))))
         groups = np.repeat(np.arange(len(examples)), [len(one.labels) for one in examples])
         fit = OLS(np.append(response, np.zeros(len(prior))), np.vstack([design, prior])).fit(
-            cov_type="cluster", cov_kwds={"groups": np.append(groups, np.full(len(prior), len(examples)))}
+            cov_type="cluster",
+            cov_kwds={"groups": np.append(groups, np.full(len(prior), len(examples)))},
         )
         terms = ["constant", *evidence_column_names(), "previous probability", "mean probability"]
         return pd.DataFrame({"term": terms, "coefficient": self.parameters, "std_error": fit.bse})
@@ -97,7 +100,9 @@ class Autologistic(SignalModel):
         restart = np.concatenate([one.summary.restart for one in examples])
         labels = np.concatenate([one.labels for one in examples])
         weights = np.where(labels, self.positive_weight, 1.0) * ~restart
-        return _Hours(np.concatenate([_columns(one.summary) for one in examples]), restart, labels, weights)
+        return _Hours(
+            np.concatenate([_columns(one.summary) for one in examples]), restart, labels, weights
+        )
 
     def _common_precision(self, count: int) -> Floats:
         return np.array([1e-3] + [self.l2] * (count - 1))

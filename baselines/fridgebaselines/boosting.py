@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 from fridgebaselines.checks import positive, whole
 from fridgebaselines.features.series import Floats
@@ -33,7 +34,9 @@ class Boosting(SignalModel):
     def _columns(self, summary: Summary) -> Floats:
         z = summary.z[..., [SIGNALS.index(name) for name in self.signals]]
         parts = (summary.evidence, z)
-        return np.concatenate([part.reshape(len(z), np.prod(part.shape[1:])) for part in parts], axis=1)
+        return np.concatenate(
+            [part.reshape(len(z), np.prod(part.shape[1:])) for part in parts], axis=1
+        )
 
     def _learn(self, examples: Callable[[], list[Examples]]) -> None:
         from sklearn.ensemble import HistGradientBoostingClassifier
@@ -53,7 +56,8 @@ class Boosting(SignalModel):
             early_stopping=False,
             random_state=self.seed,
         )
-        self.forest = export_forest(fit.fit(columns, labels, sample_weight=weights))
+        with threadpool_limits(1):  # the same trees on any machine
+            self.forest = export_forest(fit.fit(columns, labels, sample_weight=weights))
 
     def _head(self) -> Head:
         return lambda _, summary: expit(forest_logits(self.forest, self._columns(summary)))

@@ -24,7 +24,9 @@ def _compiled(function: Function) -> Function:
 
 
 @_compiled
-def filter_stages(ratios: Floats, restart: Flags, odds: Floats, onset: float, advance: float) -> Floats:
+def filter_stages(
+    ratios: Floats, restart: Flags, odds: Floats, onset: float, advance: float
+) -> Floats:
     """Carry `odds` (`[faults, stages]`) through hourly likelihood ratios; return sums per fault."""
     totals = np.zeros((len(ratios), len(odds)))
     for hour in range(len(ratios)):

@@ -16,10 +16,12 @@ from fridgebaselines.features.residuals import (
     ResidualStream,
     blocks,
     residuals_of,
+    too_little_history,
 )
 from fridgebaselines.features.series import CONTEXT_MINUTES, DAY, HOUR, Flags, Floats
 from fridgebaselines.features.signals import SETTLING_MINUTES, SIGNALS
 from fridgebaselines.features.summary import WINDOW_HOURS, Summary, SummaryStream
+from fridgebaselines.threads import one_blas_thread
 from fridgebench import Fridge, FridgeBenchError, Readings
 
 ADAPTATION_DAYS = 60
@@ -36,6 +38,26 @@ class Examples(NamedTuple):
 
     summary: Summary
     labels: Flags
+
+
+class RecentPast(NamedTuple):
+    first_minute: int
+    readings: Readings
+    healthy: Flags
+
+
+def healthy_past(past: Fridge) -> RecentPast | None:
+    """What adaptation reads of a fridge; None if less than about a week of it is healthy."""
+    first = max(0, len(past) - ADAPTATION_DAYS * DAY) // HOUR * HOUR
+    readings = past.readings[first:]
+    healthy = np.arange(first, len(past)) >= SETTLING_MINUTES
+    for episode in past.episodes:
+        recovered = episode.failure_end + SETTLING_MINUTES
+        healthy[max(0, episode.onset - first) : max(0, recovered - first)] = False
+    usable = healthy & readings.running & readings.mask.any(axis=1)
+    if np.count_nonzero(np.bincount(np.flatnonzero(usable) // HOUR)) < 0.9 * REFERENCE_HOURS:
+        return None
+    return RecentPast(first, readings, healthy)
 
 
 class SignalModel(ABC):
@@ -58,6 +80,7 @@ class SignalModel(ABC):
     def _refine(self, own: Callable[[], Examples]) -> None:  # noqa: B027
         """Adjust a copy to one fridge's labelled past. By default only the baseline adapts."""
 
+    @one_blas_thread()
     def fit(self, fridges: Sequence[Fridge]) -> None:
         records = [(_residuals(fridge), fridge.episodes) for fridge in fridges]
         seen = sum((one.information.any(axis=0) for one, _ in records), np.zeros(len(SIGNALS)))
@@ -88,19 +111,14 @@ class SignalModel(ABC):
         first = max(0, stopped[-1] - CONTEXT_MINUTES) // HOUR
         return RiskStream(self, first * HOUR).update(readings[first * HOUR :])[hour - first :]
 
+    @one_blas_thread()
     def adapt(self, past: Fridge) -> Self:
         """A copy whose baseline comes from the fridge's healthy recent past."""
-        first = max(0, len(past) - ADAPTATION_DAYS * DAY) // HOUR * HOUR
-        readings = past.readings[first:]
-        clock = np.arange(first, len(past))
-        healthy = clock >= SETTLING_MINUTES
-        for episode in past.episodes:
-            healthy[max(0, episode.onset - first) : max(0, episode.failure_end - first)] = False
-        usable = healthy & readings.running & readings.mask.any(axis=1)
         adapted = copy.copy(self)
-        if np.count_nonzero(np.bincount(np.flatnonzero(usable) // HOUR)) < 0.9 * REFERENCE_HOURS:
+        if (recent := healthy_past(past)) is None:
             return adapted  # too little is known; the copy finds its own reference week
-        adapted.baseline = baseline = fit_baseline(readings, clock, healthy)
+        first, readings, healthy = recent
+        adapted.baseline = baseline = fit_baseline(readings, np.arange(first, len(past)), healthy)
         labels = past.hourly_labels()[first // HOUR :]
         adapted._refine(lambda: self._examples(residuals_of(readings, baseline, first), labels))
         return adapted
@@ -131,6 +149,7 @@ class RiskStream:
         self.deviations: dict[str, Floats] = {}
         """For the hours of the last update, the 24-hour z-score of each signal in use."""
 
+    @one_blas_thread()
     def update(self, readings: Readings) -> Floats:
         risks, deviations = [np.zeros(0)], [np.zeros((0, len(SIGNALS)), np.float32)]
         for block in blocks(readings):
@@ -145,10 +164,7 @@ class RiskStream:
     def limitation(self) -> str | None:
         """Why the risks mean nothing so far, if they do."""
         if self._residuals.baseline is None:
-            return (
-                f"Too little history: the model learns a fridge's normal from {REFERENCE_HOURS} "
-                f"hours with readings, and has {self._residuals.reference_hours}."
-            )
+            return too_little_history(self._residuals.reference_hours)
         if not self._in_use():
             return (
                 f"These readings give none of the model's signals ({', '.join(self._model.signals)})."

@@ -24,7 +24,9 @@ class Linear:
     def fit(cls, values: Floats, inputs: tuple[Floats | Flags, ...]) -> Self:
         design = np.stack([np.ones(len(values)), *inputs])
         gram = design @ design.T
-        return cls(np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), design @ values).astype(np.float32))
+        return cls(
+            np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), design @ values).astype(np.float32)
+        )
 
     def __call__(self, count: int, inputs: tuple[Floats | Flags, ...]) -> Floats:
         expected = np.full(count, self.weights[0])
@@ -65,7 +67,9 @@ class LoadCurve:
             amperes = np.bincount(bins, values / (1 + slope * heat))[filled] / counts[filled]
             level = np.interp(inside, knots, amperes)
             slope = float((values - level) @ (level * heat) / (np.sum((level * heat) ** 2) + 1e-9))
-            slope = float(np.clip(slope, -0.5 / (np.abs(heat).max() + 1), 0.9 / (np.abs(heat).max() + 1)))
+            slope = float(
+                np.clip(slope, -0.5 / (np.abs(heat).max() + 1), 0.9 / (np.abs(heat).max() + 1))
+            )
         return cls(cabinet, knots, amperes, float(condenser.mean()), slope)
 
     def __call__(self, count: int, inputs: tuple[Floats | Flags, ...]) -> Floats:

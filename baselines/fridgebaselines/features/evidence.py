@@ -32,7 +32,9 @@ class Signatures(NamedTuple):
 
 
 class EvidenceFilter:
-    def __init__(self, signatures: Signatures, largest_step: float = _LARGEST_HOURLY_LOG_RATIO) -> None:
+    def __init__(
+        self, signatures: Signatures, largest_step: float = _LARGEST_HOURLY_LOG_RATIO
+    ) -> None:
         shifts = signatures.shifts.reshape(-1, signatures.shifts.shape[-1])
         self._weights = np.concatenate([shifts, -0.5 * shifts**2], axis=1).T
         self._used = np.flatnonzero(self._weights.any(axis=1))
@@ -45,7 +47,9 @@ class EvidenceFilter:
         ratios = seen[:, self._used] @ self._weights[self._used]
         np.exp(np.clip(ratios, -self._largest_step, self._largest_step, out=ratios), out=ratios)
         by_stage = ratios.reshape(len(seen), *self._odds.shape)
-        return filter_stages(by_stage, residuals.restart, self._odds, ONSETS_PER_HOUR, self._advance)
+        return filter_stages(
+            by_stage, residuals.restart, self._odds, ONSETS_PER_HOUR, self._advance
+        )
 
 
 def learn_signatures(records: Sequence[tuple[Residuals, Sequence[Episode]]]) -> Signatures:
@@ -59,7 +63,10 @@ def learn_signatures(records: Sequence[tuple[Residuals, Sequence[Episode]]]) -> 
             progress = np.arange(0.5, len(hours)) / max(len(hours), 1)
             early = progress < _FITTED_PROGRESS
             curves = progress[early] ** _EXPONENTS[:, None]
-            sums = curves @ residuals.score[hours[early]], curves**2 @ residuals.information[hours[early]]
+            sums = (
+                curves @ residuals.score[hours[early]],
+                curves**2 @ residuals.information[hours[early]],
+            )
             by_fault.setdefault(episode.fault_code, []).append(sums)
             lengths.append(len(hours))
     stages = (np.arange(STAGES) + 0.5) / STAGES

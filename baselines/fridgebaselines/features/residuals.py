@@ -27,6 +27,13 @@ class Residuals(NamedTuple):
     restart: Flags
 
 
+def too_little_history(hours: int) -> str:
+    return (
+        f"Too little history: the model learns a fridge's normal from {REFERENCE_HOURS} hours "
+        f"with readings, and has {hours}."
+    )
+
+
 def blocks(readings: Readings) -> Iterator[Readings]:
     """The whole hours of a record, in pieces that keep memory small."""
     end = readings.hours * HOUR
@@ -84,7 +91,9 @@ class ResidualStream:
         follows[0] = self._last_hour_had_readings
         kept = np.pad((has_readings | follows)[:hours], 1)
         for first, last in np.flatnonzero(np.diff(kept)).reshape(-1, 2) * HOUR:
-            self._reference.append((joined([readings[first:last]]), np.arange(first, last) + self._minute))
+            self._reference.append(
+                (joined([readings[first:last]]), np.arange(first, last) + self._minute)
+            )
         self.reference_hours = int(counted[hours - 1])
         self._last_hour_had_readings = bool(has_readings[hours - 1])
         if self.reference_hours == REFERENCE_HOURS:
@@ -95,7 +104,9 @@ class ResidualStream:
         return hours
 
 
-def residuals_of(readings: Readings, baseline: Baseline | None = None, first_minute: int = 0) -> Residuals:
+def residuals_of(
+    readings: Readings, baseline: Baseline | None = None, first_minute: int = 0
+) -> Residuals:
     stream = ResidualStream(baseline, first_minute)
     empty = Residuals(*np.zeros((2, 0, len(SIGNALS))), np.zeros(0, np.bool_))
     parts = [empty, *(stream.update(block) for block in blocks(readings))]

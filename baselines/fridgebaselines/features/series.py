@@ -42,7 +42,9 @@ def recently(flags: Flags, minutes: int) -> Flags:
 
 def latest(flags: Flags) -> NDArray[np.int32]:
     """For each minute, the last row at which the flag was up; -1 if never."""
-    return np.maximum.accumulate(np.where(flags, np.arange(len(flags), dtype=np.int32), np.int32(-1)))
+    return np.maximum.accumulate(
+        np.where(flags, np.arange(len(flags), dtype=np.int32), np.int32(-1))
+    )
 
 
 def trailing_counts(flags: Flags, rows: Rows, *windows: int) -> tuple[Floats, ...]:

@@ -89,7 +89,11 @@ class _Minutes:
 
 
 def observe(
-    readings: Readings, clock: Rows, knows_state: bool, running_w: float, wanted: Flags | None = None
+    readings: Readings,
+    clock: Rows,
+    knows_state: bool,
+    running_w: float,
+    wanted: Flags | None = None,
 ) -> Iterator[tuple[str, Observed]]:
     """Every signal that these readings hold, at the `wanted` minutes.
 
@@ -123,7 +127,10 @@ def _state_signals(minutes: _Minutes, usable: Flags) -> Iterator[tuple[str, Obse
         yield "running noise", minutes.level("noise_db", running & ~door)
 
     lift = minutes.level("condenser_temp_c", running & minutes.column("ambient_temp_c")[1])
-    yield "condenser lift", lift._replace(values=lift.values - minutes.at("ambient_temp_c", lift.rows))
+    yield (
+        "condenser lift",
+        lift._replace(values=lift.values - minutes.at("ambient_temp_c", lift.rows)),
+    )
     pull = minutes.rate("evaporator_temp_c", running)
     before = minutes.at("evaporator_temp_c", pull.rows - 1)
     yield "evaporator cooling rate", pull._replace(inputs=(before,))

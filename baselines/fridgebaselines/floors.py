@@ -1,0 +1,75 @@
+"""Models that read nothing of a fridge's health. A result means something only above them."""
+
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from fridgebaselines.checks import positive, whole
+from fridgebaselines.features.series import HOUR, Floats, Rows, latest
+from fridgebench import Fridge, Readings
+
+_OLDEST_DAY = 120
+_PRIOR_HOURS = 24
+
+
+class Never:
+    """Silence, which scores 0."""
+
+    threshold = 0.5
+
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        """There is nothing to learn."""
+
+    def score(self, readings: Readings) -> Floats:
+        return np.zeros(readings.hours)
+
+
+class Always(Never):
+    """An alert every 24 hours, which detects everything."""
+
+    def score(self, readings: Readings) -> Floats:
+        return np.ones(readings.hours)
+
+
+class Random:
+    """Alerts at random, on average once in `mean_gap_hours`."""
+
+    def __init__(self, mean_gap_hours: float = 168.0, seed: int = 0) -> None:
+        self.threshold = 1 - 1 / positive("mean_gap_hours", mean_gap_hours)
+        self.seed = whole("seed", seed, 0)
+
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        """There is nothing to learn."""
+
+    def score(self, readings: Readings) -> Floats:
+        # The first hour tells fridges apart, and is the same however the record is cut.
+        identity = zlib.crc32(readings.values[:HOUR].tobytes())
+        return np.random.RandomState([self.seed, identity]).random_sample(readings.hours)
+
+
+class Calendar:
+    """How often training fridges were degrading this many days after their last repair."""
+
+    def __init__(self) -> None:
+        self.chances: Floats = np.zeros(2 * (_OLDEST_DAY + 1))
+
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        hours, degrading = np.zeros((2, len(self.chances)))
+        for fridge in fridges:
+            ages = _ages(fridge.readings)
+            hours += np.bincount(ages, minlength=len(hours))
+            degrading += np.bincount(ages, fridge.hourly_labels(), len(hours))
+        usual = degrading.sum() / max(hours.sum(), 1)
+        self.chances = (degrading + _PRIOR_HOURS * usual) / (hours + _PRIOR_HOURS)
+
+    def score(self, readings: Readings) -> Floats:
+        return self.chances[_ages(readings)]
+
+
+def _ages(readings: Readings) -> Rows:
+    """Each hour's day since the last repair. Days before the first repair are counted apart."""
+    stopped = ~readings.running[: readings.hours * HOUR].reshape(-1, HOUR).all(axis=1)
+    repaired = latest(stopped)
+    days = np.minimum((np.arange(len(stopped)) - repaired) // 24, _OLDEST_DAY)
+    return np.where(repaired < 0, days + _OLDEST_DAY + 1, days)

@@ -1,0 +1,237 @@
+"""A mask-aware recurrent network, trained through `FridgeDataset`."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import torch
+from scipy.signal import lfilter
+from torch import Tensor, nn
+
+from fridgebaselines.checks import positive, share, whole
+from fridgebaselines.features.hourly import CHANNELS, HourlyReference, RecentLevel
+from fridgebaselines.features.residuals import REFERENCE_HOURS, too_little_history
+from fridgebaselines.features.series import DAY, HOUR, Floats
+from fridgebaselines.features.signals import SETTLING_MINUTES
+from fridgebaselines.signal_model import healthy_past
+from fridgebench import SENSORS, Fridge, FridgeBenchError, FridgeDataset, Readings
+
+_WINDOW_HOURS = 192
+_MOST_WINDOWS = 2000
+_BATCH_SIZE = 32
+_BURN_IN_HOURS = 8  # a window may open inside a degradation, with nothing yet to tell it by
+_SETTLING_HOURS = SETTLING_MINUTES // HOUR
+_SMOOTHING = 2 / 25  # as steady as a mean of 24 hours
+
+
+class _Network(nn.Module):
+    def __init__(self, hidden: int) -> None:
+        super().__init__()
+        self.recurrent = nn.GRU(3 * len(CHANNELS), hidden, batch_first=True)
+        self.output = nn.Linear(hidden, 1)
+
+    def forward(self, z: Tensor, state: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """Logits for `[batch, hours, views, channels]` z-scores that are NaN where masked."""
+        inputs = torch.cat([torch.asinh(z.nan_to_num(0.0) / 2), z[:, :, :1].isfinite()], dim=2)
+        states, last = self.recurrent(inputs.flatten(2), state)
+        return self.output(states).squeeze(-1), last
+
+
+class Gru:
+    """A GRU over each sensor's hourly deviation from the fridge's first week, and its mask.
+
+    Adapting renews that reference and keeps the network.
+
+    Args:
+        sensor_dropout: the chance that a training window loses each sensor.
+        device: where to train, such as "cpu" or "cuda".
+    """
+
+    def __init__(
+        self,
+        hidden: int = 32,
+        epochs: int = 10,
+        learning_rate: float = 0.01,
+        sensor_dropout: float = 0.1,
+        device: str = "cpu",
+        seed: int = 0,
+    ) -> None:
+        self.hidden, self.epochs = whole("hidden", hidden), whole("epochs", epochs)
+        self.learning_rate = positive("learning_rate", learning_rate)
+        self.sensor_dropout = share("sensor_dropout", sensor_dropout)
+        self.device, self.seed = _usable(device), whole("seed", seed, 0)
+        self.channels: list[str] = []
+        self.network = _Network(self.hidden)
+        self.reference: HourlyReference | None = None
+
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        z, labels = _training_windows(fridges)
+        seen = z.isfinite().flatten(0, 2).any(dim=0).tolist()
+        self.channels = [name for name, used in zip(CHANNELS, seen, strict=True) if used]
+        with _one_thread(), torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(self.seed)
+            network = _Network(self.hidden).to(self.device)
+            optimiser = torch.optim.AdamW(network.parameters(), self.learning_rate)
+            steps = self.epochs * -(-len(z) // _BATCH_SIZE)
+            schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, steps)
+            for _ in range(self.epochs):
+                for batch in torch.randperm(len(z)).split(_BATCH_SIZE):
+                    dropped = torch.rand(len(batch), 1, 1, len(CHANNELS)) < self.sensor_dropout
+                    logits, _ = network(z[batch].masked_fill(dropped, torch.nan).to(self.device))
+                    loss = nn.functional.binary_cross_entropy_with_logits(
+                        logits[:, _BURN_IN_HOURS:], labels[batch, _BURN_IN_HOURS:].to(self.device)
+                    )
+                    optimiser.zero_grad()
+                    loss.backward()  # type: ignore[no-untyped-call]
+                    nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+                    optimiser.step()
+                    schedule.step()
+        self.network = network.cpu()  # one record at a time is quicker there
+
+    def stream(self) -> "_Stream":
+        return _Stream(self)
+
+    def score(self, readings: Readings) -> Floats:
+        return self.stream().update(readings)
+
+    def score_since(self, readings: Readings, hour: int) -> Floats:
+        """A failure wipes all memory, so an adapted copy can start in the last one."""
+        stopped = np.flatnonzero(~readings.running[: hour * HOUR])
+        first = stopped[-1] // HOUR if self.reference is not None and len(stopped) else 0
+        return self.score(readings[first * HOUR :])[hour - first :]
+
+    def adapt(self, past: Fridge) -> Self:
+        adapted = copy.copy(self)
+        if (recent := healthy_past(past)) is not None:
+            means = recent.readings.hourly()
+            healthy = recent.healthy[: len(means) * HOUR].reshape(-1, HOUR).all(axis=1)
+            adapted.reference = HourlyReference.fit(means, healthy)
+        return adapted
+
+    def state(self) -> dict[str, Any]:
+        return {**vars(self), "network": dict(self.network.state_dict()), "reference": None}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        model = cls(hidden=state["hidden"])
+        model.network.load_state_dict(state["network"])
+        vars(model).update(state, network=model.network, device="cpu")
+        return model
+
+
+class _Stream:
+    """Scores whole hours piece by piece, in bounded memory."""
+
+    def __init__(self, model: Gru) -> None:
+        self._model, self._reference = model, model.reference
+        self._first_week: list[Floats] = []
+        self._last_means: Floats = np.full((1, len(SENSORS)), np.nan, np.float32)
+        self._hours_since_failure = _SETTLING_HOURS
+        self._state: Tensor | None = None
+        self._level = RecentLevel()
+        self._smoothed = np.zeros((1, len(CHANNELS)))
+        self.deviations: dict[str, Floats] = {}
+
+    def update(self, readings: Readings) -> Floats:
+        means = readings.hourly()
+        risks, z = np.zeros(len(means)), np.full((len(means), len(CHANNELS)), np.nan)
+        live = readings.running[: len(means) * HOUR].reshape(-1, HOUR).all(axis=1)
+        if self._reference is None:
+            live[: self._collect_first_week(means)] = False
+        extended = np.concatenate([self._last_means, means])
+        self._last_means = extended[-1:].copy()
+        if self._reference is None or not len(means):
+            return risks
+        z = self._reference.z_scores(extended)
+        z[:, ~np.isin(CHANNELS, self._model.channels)] = np.nan
+        for first, last in pairwise([0, *(np.flatnonzero(np.diff(live)) + 1), len(live)]):
+            if live[first]:
+                risks[first:last] = self._run(z[first:last])
+            else:
+                self._state, self._level, self._hours_since_failure = None, RecentLevel(), 0
+        gain = np.sqrt(_SMOOTHING * (2 - _SMOOTHING))  # keeps the variance of white noise
+        smoothed, self._smoothed = lfilter(
+            [gain], [1, _SMOOTHING - 1], np.nan_to_num(z), axis=0, zi=self._smoothed
+        )
+        self.deviations = {name: smoothed[:, CHANNELS.index(name)] for name in self._in_use()}
+        return risks
+
+    def limitation(self) -> str | None:
+        if self._reference is None:
+            return too_little_history(len(self._first_week))
+        if not self._in_use():
+            return "These readings give none of the model's inputs. Train it on your sensors."
+        return None
+
+    def _in_use(self) -> list[str]:
+        assert self._reference is not None
+        known = dict(zip(CHANNELS, np.isfinite(self._reference.deviations), strict=True))
+        return [name for name in self._model.channels if known[name]]
+
+    def _collect_first_week(self, means: Floats) -> int:
+        """Returns how many of these hours the reference takes up."""
+        for hour in np.flatnonzero(np.isfinite(means).any(axis=1)):
+            self._first_week.append(means[hour].copy())
+            if len(self._first_week) == REFERENCE_HOURS:
+                self._reference = _first_week_reference(np.array(self._first_week))
+                return int(hour) + 1
+        return len(means)
+
+    def _run(self, z: Floats) -> Floats:
+        """The risks of running hours. Those just after a repair still carry the fault's traces."""
+        settling = min(len(z), max(0, _SETTLING_HOURS - self._hours_since_failure))
+        self._hours_since_failure += len(z)
+        risks = np.zeros(len(z))
+        if settling < len(z):
+            with _one_thread(), torch.no_grad():
+                hours = torch.tensor(
+                    self._level.both_views(z[settling:])[None], dtype=torch.float32
+                )
+                logits, self._state = self._model.network(hours, self._state)
+            risks[settling:] = logits[0].double().sigmoid().numpy()
+        return risks
+
+
+def _first_week_reference(means: Floats) -> HourlyReference:
+    week = means[np.isfinite(means).any(axis=1)][:REFERENCE_HOURS]
+    return HourlyReference.fit(week, np.arange(len(week)) >= _SETTLING_HOURS)
+
+
+def _training_windows(fridges: Sequence[Fridge]) -> tuple[Tensor, Tensor]:
+    """Each window's z-scores and hourly labels."""
+    stride = DAY * (1 + sum(map(len, fridges)) // (DAY * _MOST_WINDOWS))
+    window = (_WINDOW_HOURS + 1) * HOUR
+    dataset = FridgeDataset(
+        fridges, split="all", window=window, stride=stride, resolution=HOUR, normalize=False
+    )
+    references = [_first_week_reference(f.readings[: 28 * DAY].hourly()) for f in dataset.fleet]
+    hourly_labels = [fridge.hourly_labels() for fridge in dataset.fleet]
+    z, labels = [], []
+    for batch in dataset.loader(256, shard=False):
+        means = batch["x"].masked_fill(~batch["mask"], torch.nan).numpy()
+        for own, at, minute in zip(means, batch["fridge"], batch["minute"].tolist(), strict=True):
+            z.append(RecentLevel().both_views(references[at].z_scores(own)).astype(np.float32))
+            labels.append(hourly_labels[at][: minute // HOUR + 1][-_WINDOW_HOURS:])
+    return torch.tensor(np.array(z), dtype=torch.float32), torch.tensor(np.array(labels)).float()
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Quicker for so small a network, and the result does not depend on the number of cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _usable(device: str) -> str:
+    try:
+        torch.zeros(1, device=device).tolist()
+    except (AssertionError, ImportError, RuntimeError, TypeError):
+        raise FridgeBenchError(f"torch cannot use the device {device!r} here. Try 'cpu'.") from None
+    return device

@@ -1,0 +1,19 @@
+"""The models' matrices are small: more threads only wait for each other on a busy machine."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _controller() -> Any:
+    return ThreadpoolController()  # finding the libraries takes milliseconds
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    with _controller().limit(limits=1, user_api="blas"):
+        yield

@@ -1,0 +1,2 @@
+# A floor: an alert every 24 hours.
+_target_: fridgebaselines.Always

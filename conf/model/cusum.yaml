@@ -1,0 +1,3 @@
+# Control charts on state-conditioned residuals.
+_target_: fridgebaselines.Cusum
+slack: 0.75

@@ -1,0 +1,2 @@
+# A floor: no alerts.
+_target_: fridgebaselines.Never
