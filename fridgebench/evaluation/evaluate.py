@@ -101,10 +101,10 @@ class _Transfer:
             for fridge in self.fleet.select("target")
         }
         if fixed is None:
-            return Round(model, self._thresholds(unfitted, training), risks)
+            return Round(model, training, self._thresholds(unfitted, training), risks)
         for _ in training:
             self.advance()
-        return Round(model, dict.fromkeys(SETTINGS, fixed), risks)
+        return Round(model, training, dict.fromkeys(SETTINGS, fixed), risks)
 
     def _thresholds(self, unfitted: Model, training: Sequence[Fridge]) -> dict[str, float]:
         # Dealt out by number of failures, so that no part is left without any to learn from.

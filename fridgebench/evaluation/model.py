@@ -42,14 +42,18 @@ def require_model(model: Any) -> None:
 def fixed_threshold(model: Model) -> float | None:
     threshold = getattr(model, "threshold", None)
     if threshold is not None and (not isinstance(threshold, Real) or math.isnan(threshold)):
-        raise ModelError(f"{model_name(model)}.threshold must be a number or None, not {threshold!r}.")
+        raise ModelError(
+            f"{model_name(model)}.threshold must be a number or None, not {threshold!r}."
+        )
     return None if threshold is None else float(threshold)
 
 
 def risks_since(model: Any, readings: Readings, hour: int = 0) -> NDArray[np.float64]:
     """The model's risks from `hour` on."""
     if hour and hasattr(model, "score_since"):
-        return as_risks(model.score_since(readings, hour), readings.hours - hour, model, "score_since")
+        return as_risks(
+            model.score_since(readings, hour), readings.hours - hour, model, "score_since"
+        )
     return as_risks(model.score(readings), readings.hours, model, "score")[hour:]
 
 

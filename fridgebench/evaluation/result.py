@@ -2,7 +2,7 @@
 
 import math
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import metadata
@@ -13,6 +13,7 @@ import pandas as pd
 
 from fridgebench import __version__
 from fridgebench.data.fleet import Fleet
+from fridgebench.data.fridge import Fridge
 from fridgebench.evaluation.model import Model, adapts
 from fridgebench.evaluation.tracks import Track
 from fridgebench.files import PathLike
@@ -22,7 +23,16 @@ from fridgebench.scoring.figures import Figures, all_figures
 from fridgebench.scoring.tally import EVERY_FAULT, Tally, tally
 from fridgebench.scoring.thresholds import Risks, Scored, calibration, threshold_curve
 
-_LIBRARIES = ("numpy", "pandas", "numba", "scipy", "scikit-learn", "statsmodels", "torch", "hydra-core")
+_LIBRARIES = (
+    "numpy",
+    "pandas",
+    "numba",
+    "scipy",
+    "scikit-learn",
+    "statsmodels",
+    "torch",
+    "hydra-core",
+)
 _EVENT_COLUMNS = (
     *("setting", "fridge", "fault_code", "degradation_start", "failure_start"),
     *("detected", "first_alert", "lead_hours", "credit"),
@@ -31,6 +41,7 @@ _EVENT_COLUMNS = (
 
 class Round(NamedTuple):
     model: Model
+    training: Sequence[Fridge]
     thresholds: Mapping[str, float]  # by setting
     risks: Mapping[str, Mapping[str, Risks]]  # by fridge, then by setting
 
@@ -47,7 +58,9 @@ class Result:
 
     def __repr__(self) -> str:
         shown = ("detected", "failures", "false_alerts", "mean_lead_hours", "warning_score")
-        return f"Result({ {s: {name: f[name] for name in shown} for s, f in self.settings.items()} })"
+        return (
+            f"Result({ {s: {name: f[name] for name in shown} for s, f in self.settings.items()} })"
+        )
 
     @cached_property
     def settings(self) -> dict[str, Figures]:
@@ -79,12 +92,22 @@ class Result:
                         for minute in (episode.degradation_start, episode.failure_start, alert)
                     )
                     outcome = (alert is not None, alerted, None if alert is None else lead, credit)
-                    rows.append((setting, one.fridge.name, episode.fault_code, degraded, failed, *outcome))
+                    rows.append(
+                        (setting, one.fridge.name, episode.fault_code, degraded, failed, *outcome)
+                    )
         return pd.DataFrame(rows, columns=list(_EVENT_COLUMNS))
 
     @property
     def model(self) -> Model:
         return next(iter(self.rounds.values())).model
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame | None:
+        """The model's own table of coefficients, if it has one."""
+        describe = getattr(self.model, "coefficients", None)
+        if not callable(describe) or EVERY_FAULT not in self.rounds:
+            return None
+        return pd.DataFrame(describe(self.rounds[EVERY_FAULT].training))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
@@ -93,6 +116,7 @@ class Result:
             "model": f"{type(self.model).__module__}.{type(self.model).__qualname__}",
             "adapts": adapts(self.model),
             "track": self.track.name,
+            "sensors": self.track.sensors,
             "protocol": self.protocol,
             "fingerprint": self.fleet.fingerprint,
             "fleet": origin.get("fleet", origin.get("kind")),
@@ -111,7 +135,9 @@ class Result:
 
     def scored(self, setting: str) -> list[Scored]:
         return [
-            Scored(fridge, {key: one.risks[fridge.name][setting] for key, one in self.rounds.items()})
+            Scored(
+                fridge, {key: one.risks[fridge.name][setting] for key, one in self.rounds.items()}
+            )
             for fridge in self.fleet.select("target")
         ]
 

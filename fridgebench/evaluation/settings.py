@@ -42,7 +42,9 @@ def fridge_risks(
             )
         first, last = call // HOUR, next_call // HOUR
         if first < last:
-            adapted[first:last] = checked_risks(copy, readings[:next_call], first, cuts, fridge.name)
+            adapted[first:last] = checked_risks(
+                copy, readings[:next_call], first, cuts, fridge.name
+            )
 
     probe = risks_since(model, readings[:_PROBE_MINUTES])
     if cuts and differences(probe, common[: len(probe)]).size:

@@ -1,6 +1,8 @@
 """The benchmark's tasks. Their settings are in conf/track."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import yaml
 
@@ -22,7 +24,7 @@ class Track:
 
     def __post_init__(self) -> None:
         if self.sensors is not None:
-            names = [self.sensors] if isinstance(self.sensors, str) else self.sensors
+            names = self.sensors if isinstance(self.sensors, list | tuple) else [self.sensors]
             object.__setattr__(self, "sensors", tuple(sorted(set(names), key=sensor_index)))
 
     def rounds(self, fleet: Fleet) -> list[str]:
@@ -47,3 +49,14 @@ def named_track(name: str) -> Track:
     if name not in track_names():
         raise FridgeBenchError(unknown("track", name, track_names()))
     return Track(**yaml.safe_load((CONF_FOLDER / "track" / f"{name}.yaml").read_bytes()))
+
+
+def track_from(settings: Mapping[str, Any]) -> Track:
+    """A track whose settings were changed gets another name, so that no result passes for its."""
+    known = [field.name for field in fields(Track)]
+    for key in settings.keys() - known:
+        raise FridgeBenchError(unknown("track setting", key, known))
+    track = Track(**settings)
+    if track.name in track_names() and track != named_track(track.name):
+        return replace(track, name=f"{track.name}-custom")
+    return track

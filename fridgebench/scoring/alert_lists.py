@@ -29,6 +29,14 @@ def alert_table(fleet: Fleet, by_setting: Mapping[str, Alerts]) -> pd.DataFrame:
     return table if (table["held_out"] != EVERY_FAULT).any() else table.drop(columns="held_out")
 
 
+def settings_in(table: pd.DataFrame, source: object) -> list[str]:
+    """The settings that a table has alerts for. One that names none is the common setting."""
+    if "setting" not in table or table.empty:
+        return ["common"]
+    _require_known(table, "setting", SETTINGS, source)
+    return [setting for setting in SETTINGS if (table["setting"] == setting).any()]
+
+
 def select_setting(table: pd.DataFrame, setting: str, source: object) -> pd.DataFrame:
     """The rows of one setting; all rows if the table names none."""
     if setting not in SETTINGS:
@@ -75,7 +83,9 @@ def _require_known(table: pd.DataFrame, column: str, known: Sequence[str], sourc
     strangers = table[~table[column].isin(known)]
     if len(strangers):
         row = strangers.iloc[0]
-        raise FridgeBenchError(f"{source}, line {row['line']}: {unknown(column, row[column], known)}")
+        raise FridgeBenchError(
+            f"{source}, line {row['line']}: {unknown(column, row[column], known)}"
+        )
 
 
 def _minutes(rows: pd.DataFrame, fridge: Fridge, source: object) -> Minutes:

@@ -1,7 +1,8 @@
 """The reported figures and their 95 % intervals. A figure with nothing to count is None."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 from statistics import NormalDist, fmean, median
 from typing import Any
 
@@ -33,10 +34,6 @@ def headline(tallies: Sequence[Tally]) -> Figures:
 def all_figures(tallies: Sequence[Tally]) -> Figures:
     figures = headline(tallies)
     years = sum(tally.years for tally in tallies)
-    by_fault: dict[str, list[Event]] = {}
-    for tally in tallies:
-        for event in tally.events:
-            by_fault.setdefault(event.episode.fault_code or "unknown", []).append(event)
     resampled = resample(sums(tallies))
     return {
         **figures,
@@ -46,11 +43,19 @@ def all_figures(tallies: Sequence[Tally]) -> Figures:
             **{name: percentile_interval(resampled[name]) for name in _RESAMPLED},
             "median_lead_hours": _median_lead_interval(tallies),
         },
-        "by_fault_type": {
-            code: {**_detection(events), "mean_credit": fmean(event.credit for event in events)}
-            for code, events in sorted(by_fault.items())
-        },
+        "by_fault_type": by_fault_type(tallies),
         "by_fridge": {tally.fridge.name: headline([tally]) for tally in tallies},
+    }
+
+
+def by_fault_type(tallies: Sequence[Tally]) -> dict[str, Figures]:
+    by_fault: dict[str, list[Event]] = {}
+    for tally in tallies:
+        for event in tally.events:
+            by_fault.setdefault(event.episode.fault_code or "unknown", []).append(event)
+    return {
+        code: {**_detection(events), "mean_credit": fmean(event.credit for event in events)}
+        for code, events in sorted(by_fault.items())
     }
 
 
@@ -70,7 +75,9 @@ def wilson(successes: int, trials: int) -> Interval:
     if not trials:
         return None
     centre = (successes + _Z**2 / 2) / (trials + _Z**2)
-    spread = _Z * math.sqrt(successes * (trials - successes) / trials + _Z**2 / 4) / (trials + _Z**2)
+    spread = (
+        _Z * math.sqrt(successes * (trials - successes) / trials + _Z**2 / 4) / (trials + _Z**2)
+    )
     return [max(0.0, centre - spread), min(1.0, centre + spread)]
 
 
@@ -96,7 +103,7 @@ def resample(per_fridge: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
     Equally many fridges always get the same resamples, so two models' draws are paired.
     """
     by_seed = per_fridge.reshape(len(per_fridge), -1, 6)
-    totals = np.array([np.tensordot(counts, by_seed, 1) for counts in _fridge_counts(len(by_seed))])
+    totals = np.tensordot(_fridge_counts(len(by_seed)), by_seed, 1)
     failures, detected, credit, lead, false_alerts, years = np.moveaxis(totals, -1, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         draws = ((credit - FALSE_ALERT_COST * false_alerts) / failures, false_alerts)
@@ -112,15 +119,18 @@ def percentile_interval(draws: NDArray[np.float64]) -> Interval:
     return np.percentile(finite, [2.5, 97.5]).tolist() if len(finite) else None
 
 
-def _fridge_counts(fridges: int) -> Iterator[NDArray[np.int64]]:
-    # RandomState's numbers are frozen across NumPy versions.
-    generator = np.random.RandomState(0)
-    for _ in range(RESAMPLES):
-        yield np.bincount(generator.randint(fridges, size=fridges), minlength=fridges)
+@lru_cache(maxsize=1)
+def _fridge_counts(fridges: int) -> NDArray[np.int32]:
+    """`[resamples, fridges]`: how often each fridge is drawn."""
+    generator = np.random.RandomState(0)  # its numbers are frozen across NumPy versions
+    draws = (generator.randint(fridges, size=fridges) for _ in range(RESAMPLES))
+    return np.array([np.bincount(draw, minlength=fridges) for draw in draws], np.int32)
 
 
 def _median_lead_interval(tallies: Sequence[Tally]) -> Interval:
-    detected = [(at, e) for at, t in enumerate(tallies) for e in t.events if e.first_alert is not None]
+    detected = [
+        (at, e) for at, t in enumerate(tallies) for e in t.events if e.first_alert is not None
+    ]
     if len(tallies) < 2 or not detected:
         return None
     owners = np.array([at for at, _ in detected])

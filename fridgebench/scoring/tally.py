@@ -44,7 +44,9 @@ def are_true(fridge: Fridge, minutes: Minutes, protocol: str) -> NDArray[np.bool
     """Which of these sorted minutes warn of some failure."""
     true = np.zeros(len(minutes), np.bool_)
     for episode in fridge.episodes:
-        first, last = minutes.searchsorted((warning_start(episode, protocol), episode.failure_start))
+        first, last = minutes.searchsorted(
+            (warning_start(episode, protocol), episode.failure_start)
+        )
         true[first:last] = True
     return true
 

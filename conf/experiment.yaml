@@ -1,0 +1,27 @@
+defaults:
+  - model: autologistic
+  - track: reference
+  - protocol: auto
+  - fleet: reference
+  - engine: local
+  - _self_
+
+# The fleet's seed.
+seed: 0
+
+data:
+  # A folder of generated and imported fridges, or of CSV files in the layout of the paper's release.
+  root: data
+  # `auto` simulates the fleet unless the root holds CSV files or imported training fridges.
+  generate: auto
+
+hydra:
+  job:
+    name: experiment
+    chdir: false
+  job_logging:
+    loggers:
+      matplotlib: {level: WARNING}
+  callbacks:
+    failed_jobs:
+      _target_: fridgebench.commands.sweeps.ListFailedJobs

@@ -1,0 +1,1 @@
+"""What the two Hydra commands, `experiment` and `benchmark`, share."""

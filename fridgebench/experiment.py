@@ -1,0 +1,45 @@
+"""`python -m fridgebench.experiment model=autologistic`: one model through the 17/10 transfer."""
+
+from pathlib import Path
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from fridgebench.commands.sweeps import failure_noted
+from fridgebench.resources import CONF_FOLDER
+from fridgebench.terminal import plain_errors, say
+
+
+@hydra.main(config_path=str(CONF_FOLDER), config_name="experiment", version_base="1.3")
+def main(config: DictConfig) -> None:
+    job = HydraConfig.get()
+    folder, overrides = Path(job.runtime.output_dir), list(job.overrides.task)
+    with failure_noted(folder, overrides) if job.mode == RunMode.MULTIRUN else plain_errors():
+        _run(config, folder, overrides)
+
+
+def _run(config: DictConfig, folder: Path, overrides: list[str]) -> None:
+    # Imported here so that --help does not wait for pandas and Matplotlib.
+    from fridgebench.commands import building
+    from fridgebench.evaluation.evaluate import evaluate
+    from fridgebench.evaluation.tracks import track_from
+    from fridgebench.reports.tables import show_result
+
+    settings = building.plain_settings(config)
+    model = building.build_model(building.own_arguments(settings["model"], overrides))
+    track = track_from(settings["track"])
+    spec, engine = building.fleet_spec(settings, track.field), building.build_engine(settings)
+    fleet = building.open_data(settings["data"], spec, settings["seed"], engine, progress=True)
+    result = evaluate(
+        model, fleet, track=track, protocol=settings["protocol"]["name"], progress=True
+    )
+    show_result(result.to_dict())
+    result.save(folder)
+    say(f"Results and report.html are in {folder}")
+
+
+if __name__ == "__main__":
+    with plain_errors():
+        main()

@@ -1,0 +1,1 @@
+"""Tables, plots and pages. They show figures and compute none."""

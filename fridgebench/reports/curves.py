@@ -1,0 +1,87 @@
+"""The threshold curve and calibration of a run, and the leaderboard's plot."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+
+from fridgebench.reports.drawing import GREY, SETTING_COLOURS, styled
+from fridgebench.scoring.figures import Figures
+
+
+@styled()
+def draw_threshold_curves(settings: Mapping[str, Figures]) -> Figure:
+    figure = Figure(figsize=(10.5, 3.1))
+    figure.subplots_adjust(left=0.06, right=0.99, bottom=0.16, top=0.9, wspace=0.25)
+    titles = {
+        "detection_rate": "Detection rate",
+        "mean_lead_hours": "Mean lead (h)",
+        "warning_score": "Warning score, down to −1",
+    }
+    panels = figure.subplots(1, 3, sharex=True)
+    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+        for setting, figures in settings.items():
+            points = [point for point in figures["threshold_curve"] if point[name] is not None]
+            x, y = ([point[key] for point in points] for key in ("false_alerts", name))
+            axes.plot(x, y, color=SETTING_COLOURS[setting], label=setting)
+            if figures[name] is not None:
+                axes.plot(
+                    figures["false_alerts"], figures[name], "o", color=SETTING_COLOURS[setting]
+                )
+        _false_alert_axis(axes, "False alerts")
+        axes.set_title(title)
+    panels[0].yaxis.set_major_formatter(PercentFormatter(1))
+    panels[0].set_ylim(-0.03, 1.05)
+    panels[2].set_ylim(-1, 1)
+    panels[0].legend(loc="lower right")
+    return figure
+
+
+@styled()
+def draw_calibration(settings: Mapping[str, Figures]) -> Figure:
+    figure = Figure(figsize=(4.2, 3.8))
+    axes = figure.add_axes((0.16, 0.14, 0.8, 0.82))
+    axes.plot([0, 1], [0, 1], ":", color=GREY)
+    for setting, figures in settings.items():
+        if calibration := figures["calibration"]:
+            x, y = ([one[key] for one in calibration["bins"]] for key in ("mean_risk", "observed"))
+            label = f"{setting}, Brier score {calibration['brier']:.3f}"
+            axes.plot(x, y, "o-", markersize=4, color=SETTING_COLOURS[setting], label=label)
+    axes.set(xlabel="Mean risk", ylabel="Share of hours in which an alert is true")
+    axes.legend(loc="lower right")
+    return figure
+
+
+@styled()
+def draw_trade_offs(names: Sequence[str], points: Mapping[str, Mapping[str, Figures]]) -> Figure:
+    """A panel per setting. `names` fixes each model's colour and marker across plots."""
+    figure = Figure(figsize=(10.5, 3.5), layout="constrained")
+    panels = figure.subplots(1, len(points), sharex=True, sharey=True, squeeze=False)[0]
+    looks = dict(zip(names, zip(cycle("osD^vPX*h<>"), cycle(range(10))), strict=False))
+    handles = {}
+    for axes, (setting, by_name) in zip(panels, points.items(), strict=True):
+        for name, figures in by_name.items():
+            if figures["detection_rate"] is not None:
+                marker, colour = looks[name]
+                x, y = figures["false_alerts"], figures["detection_rate"]
+                style = {"color": colormaps["tab10"](colour), "alpha": 0.85, "clip_on": False}
+                (handles[name],) = axes.plot(x, y, marker, markersize=8, **style)  # type: ignore[arg-type]
+        axes.set(title=setting, ylim=(-0.04, 1.04))
+        axes.grid(alpha=0.25)
+    for axes in panels:
+        _false_alert_axis(axes, "False alerts per seed")
+    panels[0].yaxis.set_major_formatter(PercentFormatter(1))
+    panels[0].set_ylabel("Detection rate")
+    labels = [name if len(name) <= 28 else f"{name[:27]}…" for name in handles]
+    figure.legend(handles.values(), labels, loc="outside right center", ncols=1 + len(labels) // 18)
+    return figure
+
+
+def _false_alert_axis(axes: Axes, label: str) -> None:
+    axes.set_xscale("symlog", linthresh=1, linscale=0.4)
+    axes.set_xlim(-0.3, max(10, 1.5 * axes.dataLim.xmax, axes.get_xlim()[1]))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.set_xlabel(label)

@@ -1,0 +1,105 @@
+"""Figures as text, for the terminal and the pages."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from fridgebench.scoring.figures import Figures
+from fridgebench.terminal import say, show_table
+
+NOTHING = "–"
+PAPER = {
+    "common": {"detected": 36, "missed": 23, "false_alerts": 24, "mean_lead_hours": 132.8},
+    "adapted": {"detected": 54, "missed": 5, "false_alerts": 13, "mean_lead_hours": 101.2},
+}
+PAPER_NOTE = (
+    "The paper's rows are for its authors' own data, model and alert rule, none of which is used "
+    "here, so they are context and no like-for-like comparison."
+)
+INTERVAL_NOTE = "Brackets hold 95 % intervals: Wilson for the rate, else a bootstrap over fridges."
+
+LABELS = {
+    "failures": "Failures",
+    "detected": "Detected",
+    "missed": "Missed",
+    "detection_rate": "Detection rate",
+    "false_alerts": "False alerts",
+    "false_alerts_per_fridge_year": "False alerts per fridge-year",
+    "mean_lead_hours": "Mean lead (h)",
+    "median_lead_hours": "Median lead (h)",
+    "mean_credit": "Mean lead as a share",
+    "warning_score": "Warning score",
+    "gap": "Against the leader",
+}
+_DECIMALS = {"warning_score": 3, "gap": 3, "mean_credit": 2, "false_alerts_per_fridge_year": 2}
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+
+def number(name: str, value: float | None) -> str:
+    if value is None:
+        return NOTHING
+    if name == "detection_rate":
+        return f"{100 * value:.1f} %"
+    if name in ("failures", "detected", "missed", "false_alerts") and value == int(value):
+        return f"{value:,.0f}"
+    return f"{value:,.{_DECIMALS.get(name, 1)}f}"
+
+
+def interval(name: str, bounds: list[float] | None) -> str:
+    return f"[{', '.join(number(name, b).removesuffix(' %') for b in bounds)}]" if bounds else ""
+
+
+def with_interval(name: str, figures: Mapping[str, Any], between: str = " ") -> str:
+    bounds = interval(name, figures.get("intervals", {}).get(name))
+    return f"{number(name, figures.get(name))}{between}{bounds}".strip()
+
+
+def figure_table(
+    first: str, names: list[str], rows: Mapping[str, Figures], between: str = " "
+) -> Table:
+    cells = [
+        [label, *(with_interval(name, figures, between) for name in names)]
+        for label, figures in rows.items()
+    ]
+    return Table([first, *(LABELS[name] for name in names)], cells)
+
+
+def headline_table(settings: Mapping[str, Figures], beside_paper: bool) -> Table:
+    rows = dict(settings)
+    if beside_paper:
+        for setting, figures in PAPER.items():
+            rows[f"paper, {setting}"] = {**figures, "detection_rate": figures["detected"] / 59}
+    names = ["detected", "missed", "detection_rate", "false_alerts", "mean_lead_hours"]
+    return figure_table("", [*names, "warning_score"], rows, between="\n")
+
+
+def is_the_papers_task(result: Mapping[str, Any]) -> bool:
+    return bool(result["track"] == "reference" and result["fleet"] != "imported")
+
+
+def describe(result: Mapping[str, Any]) -> str:
+    seed = "" if result["seed"] is None else f" at seed {result['seed']}"
+    return (
+        f"{result['model'].rpartition('.')[2]} on the track {result['track']}, protocol "
+        f"{result['protocol']}, fleet {result['fleet']}{seed} ({result['fingerprint']})"
+    )
+
+
+def notes(result: Mapping[str, Any]) -> list[str]:
+    found = [INTERVAL_NOTE]
+    if is_the_papers_task(result):
+        found.append(PAPER_NOTE)
+    if not result["adapts"]:
+        found.append("This model has no `adapt`, so both settings are the same.")
+    if any(figures["threshold"] is None for figures in result["settings"].values()):
+        found.append("No threshold beat silence on the training fridges, so none was set.")
+    return found
+
+
+def show_result(result: Mapping[str, Any]) -> None:
+    say(describe(result))
+    show_table("", *headline_table(result["settings"], is_the_papers_task(result)))
+    say("\n".join(notes(result)))
