@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import typer
 
-from fridgebench.cli import fleets
+from fridgebench.cli import fleets, importing, monitoring, scoring
 from fridgebench.terminal import plain_errors
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -12,6 +12,9 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "info": fleets.info,
     "plot": fleets.plot,
     "export": fleets.export,
+    "import": importing.import_files,
+    "monitor": monitoring.monitor,
+    "score": scoring.score,
 }
 
 

@@ -1,0 +1,25 @@
+defaults:
+  - preset: full
+  - protocol: auto
+  - fleet: reference
+  - engine: local
+  - _self_
+
+# Folders of submissions, or folders that hold several.
+submissions: []
+
+data:
+  # null simulates each fleet for its job and deletes it afterwards.
+  root: null
+  generate: auto
+
+hydra:
+  run:
+    # The same folder each time, so that a second run resumes.
+    dir: outputs/benchmark
+  job:
+    name: benchmark
+    chdir: false
+  job_logging:
+    loggers:
+      matplotlib: {level: WARNING}

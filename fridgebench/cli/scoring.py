@@ -1,0 +1,63 @@
+"""The `score` command."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fridgebench.cli.importing import DateOrder
+from fridgebench.cli.options import Add, Fridges, Seed, open_root
+from fridgebench.terminal import say, show_table
+
+
+def score(
+    alerts: Annotated[
+        Path,
+        typer.Argument(help="Columns fridge and timestamp, in any order.", metavar="ALERTS.csv"),
+    ],
+    root: Annotated[Path, typer.Option(help="The data folder.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one setting's figures.")] = False,
+    setting: Annotated[
+        str | None,
+        typer.Option(
+            help="For a file with both. [default: both; adapted with --json]",
+            metavar="common|adapted",
+        ),
+    ] = None,
+    track: Annotated[str, typer.Option(help="reference, plug, field or unseen.")] = "reference",
+    protocol: Annotated[str, typer.Option(help="degradation, horizon or auto.")] = "auto",
+    seed: Seed = None,
+    fridges: Fridges = None,
+    add: Add = None,
+    date_order: DateOrder = None,
+) -> None:
+    """Score a list of alerts against the targets' failures."""
+    from fridgebench.evaluation.tracks import named_track
+    from fridgebench.reports import tables
+    from fridgebench.scoring.alert_lists import select_setting, settings_in, tally_table
+    from fridgebench.scoring.figures import all_figures
+    from fridgebench.scoring.protocol import choose_protocol
+    from fridgebench.tables.alerts import read_alerts
+
+    task, table = named_track(track), read_alerts(alerts, date_order=date_order)
+    fleet = open_root(root, seed, fridges, add, task.field)
+    protocol = choose_protocol(protocol, fleet)
+    settings = [setting] if setting else settings_in(table, alerts)
+    figures = {
+        name: all_figures(
+            tally_table(
+                select_setting(table, name, alerts), fleet, protocol, task.rounds(fleet), alerts
+            )
+        )
+        for name in settings
+    }
+    if as_json:
+        # A run's own alerts.csv has both settings, and the adapted one is the headline.
+        chosen = settings[-1]
+        about = {"setting": chosen, "protocol": protocol, "fingerprint": fleet.fingerprint}
+        print(json.dumps({**about, **figures[chosen]}, indent=1))
+        return
+    say(f"Track {track}, protocol {protocol}, fingerprint {fleet.fingerprint}")
+    show_table("", *tables.headline_table(figures, beside_paper=False))
+    say(tables.INTERVAL_NOTE)

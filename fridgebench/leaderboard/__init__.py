@@ -1,0 +1,1 @@
+"""The benchmark: jobs, submissions, rescoring, ranking and the published pages."""

@@ -1,0 +1,93 @@
+"""An entry is one name's alerts on one track. Every figure is worked out from those alerts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from fridgebench.commands.building import Settings, build_engine, fleet_spec, open_data
+from fridgebench.data.fleet import Fleet
+from fridgebench.data.generation import outline_fleet
+from fridgebench.data.spec import resolve
+from fridgebench.errors import FridgeBenchError
+from fridgebench.evaluation.tracks import named_track
+from fridgebench.scoring.alert_lists import select_setting, settings_in, tally_table
+from fridgebench.scoring.protocol import choose_protocol
+from fridgebench.scoring.tally import Tally
+from fridgebench.tables.alerts import read_alerts
+
+BySeed = list[list[Tally]]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`seconds` is None unless the benchmark ran the model itself, with the causality check."""
+
+    name: str
+    track: str
+    protocols: frozenset[str]
+    fingerprints: Mapping[int, str]
+    alerts: Mapping[int, Path]
+    settings: Sequence[str] | None = None  # None: those that the alerts name
+    seconds: float | None = None
+    ranked: bool = True
+
+
+class Referee:
+    """Holds the benchmark's fleets without their readings, and rescores entries against them."""
+
+    def __init__(self, settings: Settings, seeds: Sequence[int]) -> None:
+        self._settings, self.seeds = settings, seeds
+        self._fleet = cache(self._open)
+
+    def fleet(self, track: str, seed: int) -> Fleet:
+        return self._fleet(named_track(track).field, seed)
+
+    def protocol(self, track: str) -> str:
+        return choose_protocol(self._settings["protocol"]["name"], self.fleet(track, self.seeds[0]))
+
+    def rescore(self, entry: Entry) -> dict[str, BySeed]:
+        """Tallies by setting, or an error that says what does not match."""
+        protocol = self.protocol(entry.track)
+        for other in entry.protocols - {protocol}:
+            raise FridgeBenchError(
+                f"Its protocol is {other!r}, and the leaderboard's is {protocol!r}. Enter it in a "
+                "benchmark with the same protocol."
+            )
+        for seed in self.seeds:
+            self._require_seed(entry, seed)
+        tables = {seed: read_alerts(entry.alerts[seed]) for seed in self.seeds}
+        named = {
+            s for seed, t in tables.items() if len(t) for s in settings_in(t, entry.alerts[seed])
+        }
+        by_setting: dict[str, BySeed] = {}
+        for setting in entry.settings or named or ["common"]:
+            for seed, table in tables.items():
+                fleet, source = self.fleet(entry.track, seed), entry.alerts[seed]
+                rows, rounds = (
+                    select_setting(table, setting, source),
+                    named_track(entry.track).rounds(fleet),
+                )
+                by_setting.setdefault(setting, []).append(
+                    tally_table(rows, fleet, protocol, rounds, source)
+                )
+        return by_setting
+
+    def _require_seed(self, entry: Entry, seed: int) -> None:
+        if seed not in entry.fingerprints or not entry.alerts[seed].is_file():
+            raise FridgeBenchError(
+                f"Seed {seed} is missing. It needs seed{seed}.csv and a fingerprint, as does each "
+                f"of the seeds {', '.join(map(str, self.seeds))}."
+            )
+        expected = self.fleet(entry.track, seed).fingerprint
+        if entry.fingerprints[seed] != expected:
+            raise FridgeBenchError(
+                f"Its fingerprint for seed {seed} is {entry.fingerprints[seed]!r}, and the "
+                f"leaderboard's fleet has {expected!r}. Make the alerts on that fleet."
+            )
+
+    def _open(self, field: bool, seed: int) -> Fleet:
+        spec, data = fleet_spec(self._settings, field), self._settings["data"]
+        if data["root"] is None:
+            return outline_fleet(resolve(spec, seed))
+        return open_data(data, spec, seed, build_engine(self._settings))

@@ -1,0 +1,109 @@
+"""One job is a model on a track at a seed. It leaves alerts, and runs in a process of its own."""
+
+import hashlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from fridgebench import __version__
+from fridgebench.errors import DamagedStoreError
+from fridgebench.files import read_document
+
+JOB_VERSION = 1
+RECORD, ALERTS, ERROR = "job.json", "alerts.csv", "error.txt"
+SCRATCH_FOLDER = ".scratch"
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@dataclass(frozen=True)
+class Job:
+    """Plain values only, as a job travels to another process or machine."""
+
+    name: str
+    track: str
+    seed: int
+    model: dict[str, Any]
+    settings: dict[str, Any]  # `protocol`, `fleet` and `data`
+    fingerprint: str
+    code: str
+    out: str
+    import_path: list[str]
+
+    def __str__(self) -> str:
+        return f"{self.name} on {self.track} at seed {self.seed}"
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.out) / "runs" / self.track / self.name / f"seed{self.seed}"
+
+    @property
+    def key(self) -> str:
+        """Changes with anything that could change the alerts."""
+        deciding = [self.model, self.track, self.settings["protocol"], self.fingerprint, self.code]
+        return hashlib.sha256(
+            json.dumps([*deciding, __version__], sort_keys=True).encode()
+        ).hexdigest()
+
+    def record(self) -> dict[str, Any] | None:
+        """What the job wrote when it finished; None if it has yet to run."""
+        try:
+            record = read_document(self.folder / RECORD, "job", JOB_VERSION)
+            digest = hashlib.sha256((self.folder / ALERTS).read_bytes()).hexdigest()
+        except (DamagedStoreError, FileNotFoundError):
+            return None
+        return (
+            record
+            if (record.get("key"), record.get("alerts_sha256")) == (self.key, digest)
+            else None
+        )
+
+
+@cache
+def code_digest(target: str) -> str:
+    """A hash of the package or module that defines a model, so that an edit reruns its jobs."""
+    try:
+        spec = find_spec(target.partition(".")[0])
+    except (ImportError, ValueError):
+        spec = None
+    if spec is None:
+        return ""
+    folders = spec.submodule_search_locations
+    files = [path for folder in folders or () for path in sorted(Path(folder).rglob("*.py"))]
+    sources = files if folders else [Path(spec.origin or "")]
+    return hashlib.sha256(b"".join(p.read_bytes() for p in sources if p.is_file())).hexdigest()
+
+
+def run_job(job: Job) -> tuple[Job, str | None]:
+    """Returns the job and its error. A crash or a lack of memory ends this job alone."""
+    if not Path(job.out).is_dir():
+        return job, f"A worker cannot see {job.out}. Use a folder that all workers share."
+    job.folder.mkdir(parents=True, exist_ok=True)
+    (job.folder / ERROR).unlink(missing_ok=True)
+    scratch = tempfile.mkdtemp(dir=Path(job.out) / SCRATCH_FOLDER)
+    environment = {**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ, "PYTHONUTF8": "1"}
+    try:
+        finished = subprocess.run(
+            [sys.executable, "-m", "fridgebench.leaderboard.worker", scratch],
+            input=json.dumps(asdict(job)).encode(),
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            env=environment,
+            check=False,
+        )
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    if job.record() is not None:
+        return job, None
+    said = finished.stderr.decode(errors="replace").strip()
+    if finished.returncode != 1 or not said:
+        said += f"\nThe process ended with the status {finished.returncode}."
+    (job.folder / ERROR).write_text(f"{said.strip()}\n", encoding="utf-8")
+    return job, said.splitlines()[-1].removeprefix("Error: ")

@@ -1,0 +1,141 @@
+"""Running what has not run yet, and rescoring everything into a board."""
+
+import re
+import shutil
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from statistics import fmean
+
+from filelock import FileLock, Timeout
+
+from fridgebench.commands.building import Settings, as_list, build_engine, build_model
+from fridgebench.errors import FridgeBenchError, require_whole
+from fridgebench.evaluation.evaluate import supports
+from fridgebench.evaluation.tracks import named_track
+from fridgebench.leaderboard.entries import BySeed, Entry, Referee
+from fridgebench.leaderboard.jobs import ALERTS, SCRATCH_FOLDER, Job, code_digest, run_job
+from fridgebench.leaderboard.submissions import read_submission, submission_folders
+from fridgebench.scoring.alert_lists import SETTINGS
+from fridgebench.terminal import explain, progress_bar, say, warn
+
+
+@dataclass
+class Board:
+    referee: Referee
+    scored: dict[str, list[tuple[Entry, dict[str, BySeed]]]]  # by track
+    problems: list[str] = field(default_factory=list)
+
+    def add(self, entry: Entry) -> None:
+        if entry.track not in self.scored:
+            raise FridgeBenchError(
+                f"Its track {entry.track!r} is not among `tracks`. Add it there."
+            )
+        rows = self.scored[entry.track]
+        if any(other.name.casefold() == entry.name.casefold() for other, _ in rows):
+            raise FridgeBenchError(
+                f"The name {entry.name!r} is taken on its track. Choose another."
+            )
+        rows.append((entry, self.referee.rescore(entry)))
+
+    def report(self, problem: str) -> None:
+        self.problems.append(problem)
+        warn(problem)
+
+
+def run_benchmark(settings: Settings, models: Mapping[str, Settings], out: Path) -> Board:
+    tracks = [named_track(str(name)).name for name in as_list(settings["tracks"])]
+    seeds = [require_whole("Each seed", seed, 0) for seed in as_list(settings["seeds"])]
+    folders = [one for given in settings["submissions"] for one in submission_folders(Path(given))]
+    if not (tracks and seeds and (models or folders)):
+        raise FridgeBenchError("Give at least one track, one seed, and a model or a submission.")
+    board = Board(Referee(settings, seeds), {track: [] for track in tracks})
+    planned, unranked = _plan(settings, models, board, out)
+    _run_missing([job for jobs in planned for job in jobs], settings, board, out)
+    for jobs in planned:
+        records = [record for job in jobs if (record := job.record())]
+        if len(records) == len(seeds):  # a mean over fewer seeds would not be comparable
+            board.add(
+                Entry(
+                    name=jobs[0].name,
+                    track=jobs[0].track,
+                    protocols=frozenset(record["protocol"] for record in records),
+                    fingerprints=dict(zip(seeds, (r["fingerprint"] for r in records), strict=True)),
+                    alerts={job.seed: job.folder / ALERTS for job in jobs},
+                    settings=SETTINGS,
+                    seconds=fmean(record["seconds"] for record in records),
+                    ranked=jobs[0].name not in unranked,
+                )
+            )
+    for folder in folders:
+        try:
+            board.add(read_submission(folder))
+        except (FridgeBenchError, OSError) as error:
+            board.report(f"The submission {folder.name} was refused. {explain(error)}")
+    return board
+
+
+def _plan(
+    settings: Settings, models: Mapping[str, Settings], board: Board, out: Path
+) -> tuple[list[list[Job]], set[str]]:
+    """The jobs of each entry, and the names of the models that are told the truth."""
+    shared = {key: settings[key] for key in ("protocol", "fleet", "data")}
+    built = {}
+    for name, model in models.items():
+        if not re.fullmatch(r"\w[\w.-]*", name):
+            raise FridgeBenchError(f"{name!r} cannot name a model. Use letters, digits and dots.")
+        try:
+            built[name] = build_model(model)
+        except FridgeBenchError as error:
+            board.report(f"{name} failed: {error}")
+    planned = []
+    for name, track in product(built, board.scored):
+        if supports(built[name], named_track(track)):
+            board.referee.protocol(track)  # a wrong one should not fail every job in turn
+            code = code_digest(models[name]["_target_"])
+            fingerprints = {
+                s: board.referee.fleet(track, s).fingerprint for s in board.referee.seeds
+            }
+            planned.append(
+                [
+                    Job(
+                        name,
+                        track,
+                        seed,
+                        models[name],
+                        shared,
+                        fingerprint,
+                        code,
+                        str(out),
+                        sys.path,
+                    )
+                    for seed, fingerprint in fingerprints.items()
+                ]
+            )
+    return planned, {name for name, model in built.items() if hasattr(model, "given_config")}
+
+
+def _run_missing(jobs: Sequence[Job], settings: Settings, board: Board, out: Path) -> None:
+    try:
+        lock = FileLock(out / ".lock").acquire(blocking=False)
+    except Timeout:
+        raise FridgeBenchError(
+            f"Another benchmark is running in {out}. Wait for it, or set hydra.run.dir."
+        ) from None
+    with lock:
+        missing = [job for job in jobs if job.record() is None]
+        if len(missing) < len(jobs):
+            say(f"Resuming: {len(jobs) - len(missing)} of {len(jobs)} jobs are done already.")
+        scratch = out / SCRATCH_FOLDER
+        shutil.rmtree(scratch, ignore_errors=True)  # fleets that a killed run left
+        scratch.mkdir(exist_ok=True)
+        try:
+            with progress_bar("Jobs", len(missing)) as advance:
+                for job, error in build_engine(settings).run(run_job, missing, threads=True):
+                    if error:
+                        board.report(f"{job} failed: {error}")
+                    advance()
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,155 @@
+"""The monitor: readings in, an assessment of each hour out."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fridgebench.data.readings import Readings
+from fridgebench.errors import FridgeBenchError
+from fridgebench.evaluation.model import Model, as_risks, risks_since
+from fridgebench.evaluation.saving import SavedModel, load_model
+from fridgebench.files import PathLike
+from fridgebench.monitoring.arrivals import MinuteGrid
+from fridgebench.scoring.alerts import QUIET_MINUTES, WARM_UP_MINUTES
+from fridgesim.outputs import DAY, HOUR, SENSORS
+
+_MOST_SIGNALS = 3
+_NOTABLE_Z = 2.0
+
+
+@dataclass(frozen=True)
+class Hour:
+    """One hour of a monitored fridge.
+
+    Attributes:
+        minute, timestamp: the hour's last minute. `timestamp` is None for bare `Readings`.
+        measured: how many of its minutes had a reading. An hour with none raises no alert.
+        signals: for an alert, the signals furthest from their normal, with their z-scores.
+    """
+
+    minute: int
+    timestamp: datetime | None
+    risk: float
+    alert: bool
+    measured: int
+    signals: Mapping[str, float]
+
+
+class Monitor:
+    """Follows one fridge, and gives the same risks as scoring its whole record.
+
+    Memory is bounded if the model has `stream`, as the baselines that read sensors do. For any
+    other model, the monitor keeps the record and scores it again.
+
+    >>> monitor = Monitor("outputs/plug")  # doctest: +SKIP
+    >>> monitor.update({"timestamp": "2026-03-01 14:05", "power_w": 92.5})  # doctest: +SKIP
+    []
+    """
+
+    def __init__(self, model: SavedModel | PathLike) -> None:
+        if not isinstance(model, SavedModel | str | os.PathLike):
+            raise FridgeBenchError("Give the monitor a run's folder, or what load_model returns.")
+        self._saved = model if isinstance(model, SavedModel) else load_model(model)
+        inner: Any = self._saved.model
+        self._stream = inner.stream() if hasattr(inner, "stream") else _Rescoring(inner)
+        self._grid = MinuteGrid()
+        self._takes_grid: bool | None = None
+        self._pending = _joined([])
+        self._scored_minutes = 0
+        self._last_alert = -QUIET_MINUTES
+        self._seen_any = False
+
+    def update(self, readings: pd.DataFrame | Mapping[str, Any] | Readings) -> list[Hour]:
+        """Take the next readings, and return the hours that they complete.
+
+        A dict is one reading and a DataFrame several, each with a `timestamp` and any of
+        `SENSORS`, at any interval. `Readings` are the next minutes of a record.
+        """
+        if not isinstance(readings, pd.DataFrame | Mapping | Readings):
+            raise FridgeBenchError("Give the monitor a dict, a DataFrame or Readings.")
+        takes_grid = isinstance(readings, Readings)
+        if self._takes_grid not in (None, takes_grid):
+            raise FridgeBenchError(
+                "A monitor takes either timestamped readings or Readings, not both."
+            )
+        pieces = [readings] if isinstance(readings, Readings) else self._grid.add(readings)
+        self._takes_grid = takes_grid
+        return self._take(pieces)
+
+    def flush(self) -> list[Hour]:
+        """Declare the latest minute complete, which a reading of a later minute does by itself."""
+        return self._take(self._grid.close())
+
+    @property
+    def limitation(self) -> str | None:
+        """Why the risks so far mean little, or None."""
+        if self._scored_minutes and not self._seen_any and self._saved.sensors != SENSORS:
+            return (
+                f"The model's sensors are absent: it reads {', '.join(self._saved.sensors)}. "
+                "Train a model on the sensors that you have, with track.sensors=[...]."
+            )
+        if own := getattr(self._stream, "limitation", lambda: None)():
+            return str(own)
+        if self._scored_minutes <= WARM_UP_MINUTES:
+            days = self._scored_minutes / DAY
+            return f"Too little history: alerts begin after 7 days, and there are {days:.1f}."
+        if self._saved.threshold == np.inf:
+            return "The model never alerts: no threshold beat silence on its training fridges."
+        return None
+
+    def _take(self, pieces: Iterable[Readings]) -> list[Hour]:
+        hours = []
+        for piece in pieces:
+            readings = _joined([self._pending, piece]) if len(self._pending) else piece
+            whole = readings.hours * HOUR
+            if whole:
+                hours += self._assess(self._saved.visible(readings[:whole]))
+            self._pending = _joined([readings[whole:]])
+        return hours
+
+    def _assess(self, readings: Readings) -> list[Hour]:
+        risks = as_risks(self._stream.update(readings), readings.hours, self._saved.model, "stream")
+        measured = readings.mask.any(axis=1).reshape(-1, HOUR).sum(axis=1)
+        self._seen_any |= bool(measured.any())
+        candidates = (risks >= self._saved.threshold) & readings.running[HOUR - 1 :: HOUR]
+        start, hours = self._grid.start, []
+        for at, risk in enumerate(risks.tolist()):
+            minute = self._scored_minutes + at * HOUR + HOUR - 1
+            due = minute >= max(WARM_UP_MINUTES, self._last_alert + QUIET_MINUTES)
+            if alert := bool(due and candidates[at] and measured[at]):
+                self._last_alert = minute
+            time = None if start is None else start + timedelta(minutes=minute)
+            signals = self._signals(at) if alert else {}
+            hours.append(Hour(minute, time, risk, alert, int(measured[at]), signals))
+        self._scored_minutes += len(readings)
+        return hours
+
+    def _signals(self, at: int) -> dict[str, float]:
+        scores = {name: float(z[at]) for name, z in getattr(self._stream, "deviations", {}).items()}
+        largest = sorted(scores, key=lambda name: -abs(scores[name]))[:_MOST_SIGNALS]
+        return {n: scores[n] for n in largest if abs(scores[n]) >= _NOTABLE_Z or n == largest[0]}
+
+
+class _Rescoring:
+    def __init__(self, model: Model) -> None:
+        self._model, self._record = model, _joined([])
+
+    def update(self, readings: Readings) -> NDArray[np.float64]:
+        earlier, self._record = self._record.hours, _joined([self._record, readings])
+        return risks_since(self._model, self._record, earlier)
+
+
+def _joined(parts: list[Readings]) -> Readings:
+    """A copy, so that the caller may reuse its arrays."""
+    shape = (0, len(SENSORS))
+    return Readings(
+        np.concatenate([np.zeros(shape, np.float32), *(part.values for part in parts)]),
+        np.concatenate([np.zeros(shape, np.bool_), *(part.mask for part in parts)]),
+        np.concatenate([np.zeros(0, np.bool_), *(part.running for part in parts)]),
+    )
