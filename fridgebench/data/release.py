@@ -19,7 +19,7 @@ from fridgebench.terminal import progress_bar
 SIDECAR = "fridgebench.json"
 SIDECAR_VERSION = 1
 
-_READER_VERSION = 1  # raise it when the same files would be read differently
+_READER_VERSION = 2  # raise it when the same files would be read differently
 _MAX_THREADS = 8  # each holds one fridge in memory
 
 Item = TypeVar("Item")

@@ -7,8 +7,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv as arrow_csv
 from numpy.typing import NDArray
 
 from fridgebench.data.episodes import Episode
@@ -26,6 +24,7 @@ from fridgebench.tables.failures import FAILURE_LOG, FailureLog, parse_failure_l
 from fridgebench.tables.layout import Expected
 from fridgebench.tables.minutes import minute_means, require_span
 from fridgebench.tables.reading import read_table
+from fridgebench.tables.regular import read_regular
 from fridgebench.tables.table import AmbiguityError, Column, NoTableError, Table, name_key
 from fridgebench.tables.time_columns import require_time_of_day, with_clock
 from fridgebench.tables.times import (
@@ -106,8 +105,8 @@ def _read_fridge(folder: Path) -> Fridge:
             "Rename its columns, or bring it in with `fridgebench import`."
         )
     samples = record.values
-    if sensors != record.names:
-        samples = samples.take([record.names.index(sensor) for sensor in sensors], axis=1)
+    if dropped := [place for place, sensor in enumerate(record.names) if sensor not in sensors]:
+        samples = np.delete(samples, dropped, axis=1)
     start = to_datetime(record.start)
     return Fridge(name, split or split_by_name(name), start, sensors, samples, episodes)
 
@@ -165,36 +164,18 @@ def _read_sidecar(path: Path) -> tuple[str | None, list[str]]:
 def _read_clean(path: Path, log: FailureLog | None) -> _Record | None:
     """The fast path: the paper's header, plain numbers and a row for every minute, in order."""
     with path.open("rb") as file:
-        header = file.readline(4096).decode("utf-8-sig", "replace").rstrip().split(",")
-    columns = {sensor_named(name) or name: name for name in header}
-    if len(columns) < len(header) or not {*header} <= {"timestamp", *SENSOR_NAMES, *ANNOTATIONS}:
+        time, *header = file.readline(4096).decode("utf-8-sig", "replace").rstrip().split(",")
+        columns = [sensor_named(name) or name for name in header]
+        names = [name for name in (*SENSORS, *(() if log else _INDICATORS)) if name in columns]
+        plain = time == "timestamp" and {*header} <= {*SENSOR_NAMES, *ANNOTATIONS}
+        if not (plain and names and len(set(columns)) == len(columns)):
+            return None
+        found = read_regular(file, [names.index(c) if c in names else -1 for c in columns])
+    if found is None:
         return None
-    names = [name for name in (*SENSORS, *(() if log else _INDICATORS)) if name in columns]
-    types = {"timestamp": pa.timestamp("s")} | {columns[name]: pa.float32() for name in names}
-    try:
-        with pa.OSFile(str(path)) as file:
-            table = arrow_csv.read_csv(
-                file,
-                arrow_csv.ReadOptions(use_threads=False),
-                convert_options=arrow_csv.ConvertOptions(
-                    column_types=types, include_columns=list(types)
-                ),
-            )
-    except (pa.ArrowException, UnicodeError):
-        return None
-    if not names or len(table) == 0 or table["timestamp"].null_count:
-        return None
-    seconds = table["timestamp"].cast(pa.int64()).to_numpy()
-    if (np.diff(seconds) != 60).any():
-        return None
-    values, row = np.empty((len(table), len(names)), np.float32), 0
-    for batch in table.drop_columns("timestamp").to_batches():
-        block = values[row : row + len(batch)]
-        block[:] = batch.to_tensor(null_to_nan=True).to_numpy()
-        block[~np.isfinite(block)] = np.nan
-        row += len(batch)
+    start, values = found
     order = settle_order(log.times.values() if log else ())
-    return _Record(float(seconds[0] // 60 * 60), names, values, order)
+    return _Record((start - to_datetime(0)).total_seconds(), names, values, order)
 
 
 def _read_any(path: Path, log: FailureLog | None) -> _Record:

@@ -163,3 +163,14 @@ def test_a_release_folder_is_known_without_pandas_or_arrow(tmp_path):
     )
     command = [sys.executable, "-c", code, write(tmp_path / "r")]
     assert subprocess.check_output(command, text=True).strip() == "True set()"
+
+
+def test_another_table_with_a_start_and_an_end_is_not_taken_for_the_log(tmp_path):
+    root = write(tmp_path / "r", log="start,end\n2024-03-01 23:51,2024-03-01 23:52\n")
+    assert load_release(root)[0].episodes == (Episode(20, 25, 5),)
+
+
+def test_a_log_with_offsets_beside_readings_without_is_refused(tmp_path):
+    root = write(tmp_path / "r", log="failure_start\n2024-03-02 01:10+01:00\n")
+    with pytest.raises(FridgeBenchError, match=r"line 2.*has an offset, unlike other times"):
+        load_release(root)
