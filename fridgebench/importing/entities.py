@@ -56,6 +56,8 @@ def find_entity_column(table: Table, mapping: Mapping[str, str]) -> Column | Non
 def find_mixed_sources(columns: Iterable[Column], seconds: Seconds) -> Column | None:
     """A column that names several sources with readings from the same period."""
     timed = np.flatnonzero(np.isfinite(seconds))
+    if len(timed) == 0:
+        return None
     seconds = seconds[timed]
     repeats = pd.Series(seconds).duplicated().sum()
     for column in columns:

@@ -71,18 +71,7 @@ def read_recording(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Recording:
-    """Read one fridge from a path, several paths or a DataFrame, and store nothing.
-
-    Args:
-        columns: from a header, a 1-based position or an entity's name to its sensor.
-        failures: a failure log with at least the column `failure_start`.
-        units: from a sensor to its unit in the files, such as "F" or "kW".
-        date_order: "dmy", "mdy" or "ymd", for dates that do not settle it themselves.
-        timezone: the zone of times that have no offset. They are then turned to UTC.
-        decimal: "point" or "comma", for numbers such as 1.234 that do not settle it.
-        encoding: the code page of text files that are not Unicode.
-        sheet: which sheet of a workbook.
-    """
+    """Do all that `import_recording` does, but store nothing."""
     check_name(name)
     if split not in SPLITS:
         raise FridgeBenchError(unknown("split", split, SPLITS))

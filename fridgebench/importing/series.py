@@ -127,7 +127,8 @@ def _require_one_entity(stream: Stream, seconds: Seconds) -> None:
     """Several devices' readings from the same period must not be averaged into one."""
     used = {stream.stamps.position, *(pick.column.position for pick in stream.picks)}
     others = [column for column in stream.table.columns if column.position not in used]
-    if (column := find_mixed_sources(others, seconds)) is not None:
+    filled = np.any([pick.column.filled() for pick in stream.picks], axis=0)
+    if (column := find_mixed_sources(others, np.where(filled, seconds, np.nan))) is not None:
         names = entity_names(column)
         raise FridgeBenchError(
             f"{column.source}: column {column.label} names several sources, such as "

@@ -42,9 +42,18 @@ def import_recording(
     sheet: str | None = None,
     overwrite: bool = False,
 ) -> Recording:
-    """Read one fridge as `read_recording` does, and add it to `root` for `load_fleet` to find.
+    """Read one fridge from a path, several paths or a DataFrame, and add it to `root`.
 
-    An earlier import of that name is replaced only with `overwrite`.
+    Args:
+        columns: from a header, a 1-based position or an entity's name to its sensor.
+        failures: a failure log with at least the column `failure_start`.
+        units: from a sensor to its unit in the files, such as "F" or "kW".
+        date_order: "dmy", "mdy" or "ymd", for dates that do not settle it themselves.
+        timezone: the zone of times that have no offset. They are then turned to UTC.
+        decimal: "point" or "comma", for numbers such as 1.234 that do not settle it.
+        encoding: the code page of text files that are not Unicode.
+        sheet: which sheet of a workbook.
+        overwrite: replace an earlier import of this name.
     """
     root = Path(root).expanduser()
     folder = root / IMPORTED_FOLDER / check_name(name)

@@ -12,7 +12,7 @@ from fridgebench.importing.series import Series
 from fridgebench.tables.minutes import beyond_longest_gap
 from fridgebench.tables.times import Seconds
 from fridgebench.tables.units import units_for
-from fridgesim.outputs import DAY, HOUR, OUTPUTS
+from fridgesim.outputs import DAY, HOUR, OUTPUTS, RUNNING_TOTALS
 
 # Wide enough for a shop's cooler or a fridge that has failed.
 _PLAUSIBLE: dict[str, tuple[float, float]] = {
@@ -63,8 +63,10 @@ def note_doubts(series: Sequence[Series], notes: Notes) -> None:
     for sensor in dict.fromkeys(part.sensor for part in series):
         parts = [part for part in series if part.sensor == sensor]
         values = np.concatenate([part.values for part in parts])
-        if doubt := _doubt(sensor, values):
-            others = [unit.lstrip("°") for unit in units_for(sensor)[1:]]
+        order = np.argsort(np.concatenate([part.seconds for part in parts]), kind="stable")
+        if doubt := _doubt(sensor, values[order]):
+            used = {unit for part in parts for unit in part.units}
+            others = [unit.lstrip("°") for unit in units_for(sensor) if unit not in used]
             fix = f", or give the unit, as in --unit {sensor}={others[0]}" if others else ""
             notes.add(f"{sensor} looks implausible: {doubt}. Check the column{fix}.", warning=True)
         _note_disagreement(parts, notes)
@@ -102,6 +104,8 @@ def _doubt(sensor: str, values: Seconds) -> str | None:
         return f"its median is {np.median(values):.1f} {unit}"
     if sensor == "power_w" and 0 < values.max() < _LEAST_RUNNING_WATTS:
         return f"it never exceeds {values.max():g} {unit}"
+    if sensor in RUNNING_TOTALS and (np.diff(values) < 0).sum() > max(1, len(values) / 10):
+        return "it often falls, but should be a running total"
     return None
 
 
@@ -124,7 +128,7 @@ def _describe_sensor(parts: Sequence[Series], means: Seconds, times: Seconds) ->
 
 def _usual_step(times: Seconds) -> float:
     steps = np.diff(times)
-    return float(np.median(steps[steps > 0])) if steps.any() else 0
+    return float(np.quantile(steps[steps > 0], 0.5, method="lower")) if steps.any() else 0
 
 
 def _describe_gaps(steps: Seconds, usual_minutes: float) -> str:

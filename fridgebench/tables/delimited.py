@@ -56,6 +56,7 @@ def read_delimited(text: str, source: str, expected: Expected) -> Table | None:
     body = text[sum(map(len, head[: layout.body])) :].rstrip("\r\n")
     overlong: frozenset[int] = frozenset()
     if (arrays := _read_regular(body, separator, layout.width)) is not None:
+        require_size(source, rows=len(arrays[0]), columns=layout.width)
         lines = np.arange(len(arrays[0]), dtype=np.int64) + layout.body + 1
     else:
         rows = _numbered_rows(body, separator, layout, source)

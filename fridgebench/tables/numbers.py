@@ -3,12 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fridgebench.tables.table import AmbiguityError, Column, Flags, Table, distinct
@@ -26,6 +26,7 @@ _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[0-9][0-9.,' ]*?|[.,][0-9]+)(?P<exponent>[eE][-+]?[0-9]+)?"
     r"(?P<minus>-?) ?(?P<unit>(?:[^\W\d]|[°%])[^\d]{0,15})?"
 )
+_PLAIN = r"^-?[0-9]+(\.[0-9]+)?(e[-+]?[0-9]{1,2})?$"
 _GROUPED = r"[0-9]{{1,3}}(?:[{group}' ][0-9]{{3}})+|[0-9]*"
 _WITH_MARK = {
     mark: re.compile(rf"(?:{_GROUPED.format(group=group)})(?:[{mark}][0-9]*)?")
@@ -73,27 +74,28 @@ def parse_numbers(
         small: the values cannot reach a thousand, so 1.234 and 1,234 both have a decimal mark.
         decimal: the decimal mark, if the user named it.
     """
-    plain = _as_floats(table, column, decimal)
-    if plain is not None:
-        values = np.array(plain.to_numpy(zero_copy_only=False), np.float64)
-        infinite = np.isinf(values)
-        values[infinite] = np.nan
-        return Numbers(values, infinite, np.zeros(len(values), np.bool_))
-    texts, places = distinct(column.text())
+    values = _plain_values(table, column, decimal)
+    rest = np.flatnonzero(~np.isfinite(values))
+    texts, of_rest = distinct(column.take(rest).text())
+    # The plain rows share the place of an empty cell, which has nothing to report.
+    places = np.full(len(values), len(texts))
+    places[rest] = of_rest
+    texts.append("")
     cells = [_parse_cell(text, switch) for text in texts]
-    mark = decimal or _proven_mark(cells)
+    mark = decimal or (_proven_mark(cells) if len(rest) == len(values) else ".")
     doubtful = np.array([len(set(cell.values.values())) > 1 for cell in cells], np.bool_)
     if small and decimal is None:
         cells = [_without_thousands(cell) for cell in cells]
     elif mark is None and doubtful.any():
         mark = _table_mark(table) or _usual_mark(table, column, doubtful[places])
-    values = np.array([_value(cell, mark) for cell in cells], np.float64)
-    values[np.isinf(values)] = np.nan
-    missing = np.isnan(values) & np.array([bool(text) for text in texts], np.bool_)
+    parsed = np.array([_value(cell, mark) for cell in cells], np.float64)
+    parsed[np.isinf(parsed)] = np.nan
+    values[rest] = parsed[of_rest]
+    missing = np.isnan(parsed) & np.array([bool(text) for text in texts], np.bool_)
     wordy = np.array([text[:1] == "#" or not re.search(r"\d", text) for text in texts], np.bool_)
     units = np.array([cell.unit for cell in cells], np.str_)
     return Numbers(
-        values[places],
+        values,
         (missing & wordy)[places],
         (missing & ~wordy)[places],
         {str(unit): (units == unit)[places] for unit in np.unique(units) if unit},
@@ -105,16 +107,15 @@ def is_number(text: str) -> bool:
     return bool(_parse_cell(text, switch=True).values)
 
 
-def _as_floats(table: Table, column: Column, decimal: str | None) -> pa.Array | None:
-    """The fast path: the column has a number type, or is plain numbers with decimal points."""
+def _plain_values(table: Table, column: Column, decimal: str | None) -> NDArray[np.float64]:
+    """The fast path, for number types and plain numbers with decimal points; NaN for the rest."""
     cells = column.cells
-    if pa.types.is_temporal(cells.type):
-        return None
-    if pa.types.is_string(cells.type) and (decimal or _table_mark(table)) != ".":
-        return None
-    with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        return cells.cast(pa.float64(), safe=False)
-    return None
+    is_text = pa.types.is_string(cells.type)
+    if pa.types.is_temporal(cells.type) or (is_text and (decimal or _table_mark(table)) != "."):
+        return np.full(len(cells), np.nan)
+    if is_text:
+        cells = pc.if_else(pc.match_substring_regex(cells, _PLAIN), cells, None)
+    return np.array(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
 
 
 def _parse_cell(text: str, switch: bool = False) -> _Cell:

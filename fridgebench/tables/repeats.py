@@ -23,7 +23,7 @@ def without_repeated_headers(table: Table) -> Table:
         if list(map(name_key, row)) == header:
             copies.append(index)
         elif any(map(time_likeness, row)):
-            break  # the names are data here, as for a fridge that is called "fridge"
+            continue  # the name is data here, as for a fridge that is called "fridge"
         elif index + 1 < len(table) and any(map(time_likeness, table.row(index + 1))):
             raise FridgeBenchError(
                 f"{named[0].where(index)} is a second header with other columns. Save each part "

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ class NoTableError(FridgeBenchError):
     """A file or sheet holds no table of the kind that was asked for."""
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """What is left of a name without its case, spacing and punctuation."""
     folded = unicodedata.normalize("NFKC", name).casefold()
@@ -78,6 +80,10 @@ class Column:
     def text(self) -> pa.Array:
         """The cells as trimmed text."""
         return pc.utf8_trim_whitespace(self.cells.cast(pa.string()).fill_null(""))
+
+    def filled(self) -> Flags:
+        is_text = pa.types.is_string(self.cells.type)
+        return to_flags(pc.not_equal(self.text(), "") if is_text else self.cells.is_valid())
 
     def where(self, row: int | np.integer[Any]) -> str:
         return f"{self.source}, {self.line_word} {self.lines[row]}"
@@ -141,7 +147,7 @@ class Table:
     def without_empty_rows(self) -> "Table":
         empty = np.arange(len(self))
         for column in self.columns:
-            empty = empty[to_flags(pc.equal(column.take(empty).text(), ""))]
+            empty = empty[~column.take(empty).filled()]
         return self.without_rows(empty)
 
     def row(self, index: int | np.integer[Any]) -> list[str]:

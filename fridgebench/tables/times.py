@@ -35,6 +35,8 @@ _UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 _SERIAL_DAYS = (29000, 74000)  # the same years, as spreadsheets count them
 _SERIAL_OF_1970 = 25569
 _FIRST_SECOND, _LAST_SECOND = -62135596800 + _DAY, 253402300799 - _DAY  # what datetime holds
+_COUNT = r"^[0-9]+([.,][0-9]+)?([eE]\+?[0-9]{1,2})?$"
+_SHORTEST_COUNT = 5
 _USUAL_STAMP = r"^\w[^:]*[^0-9:]\d\d?:\d\d(:\d\d)?($|[^0-9:])|^\d\d?:\d\d"
 _ORDER_FLAG = "--date-order dmy (day first) or --date-order mdy (month first)"
 _YEAR_FLAG = "--date-order ymd (year first), dmy or mdy"
@@ -83,12 +85,14 @@ def settle_order(columns: Iterable[Times], given: str | None = None) -> str:
     """The order of day and month that fits all the columns. It is never guessed."""
     if given not in (None, *DATE_ORDERS):
         raise FridgeBenchError(unknown("--date-order", given, DATE_ORDERS))
-    if given == "ymd":
-        return given
     proofs: dict[str, str] = {}
     doubt = None
     for times in columns:
         dmy, mdy = np.isfinite(times.dmy), np.isfinite(times.mdy)
+        if given == "ymd":
+            if (year_last := (dmy | mdy) & np.isnan(times.ymd)).any():
+                raise _misfit(times.column.cite(year_last.argmax()), given)
+            continue
         if times.year_may_lead and given is None:
             problem = f"{times.column.cite(np.argmax(dmy | mdy))} may start or end with its year."
             raise AmbiguityError(problem, _YEAR_FLAG, _ORDER_REWRITE)
@@ -104,9 +108,7 @@ def settle_order(columns: Iterable[Times], given: str | None = None) -> str:
         )
     for order, proof in proofs.items():
         if given not in (None, order):
-            raise FridgeBenchError(
-                f"{proof} is no date under --date-order {given}. Correct it, or leave the flag out."
-            )
+            raise _misfit(proof, given)
         return order
     if doubt and given is None:
         problem = f"{doubt} could have the day or the month first, and no other date settles it."
@@ -114,12 +116,20 @@ def settle_order(columns: Iterable[Times], given: str | None = None) -> str:
     return given or DATE_ORDERS[0]
 
 
+def _misfit(cited: str, order: str | None) -> FridgeBenchError:
+    return FridgeBenchError(
+        f"{cited} is no date under --date-order {order}. Correct it, or leave the flag out."
+    )
+
+
 def time_likeness(cell: str) -> int:
     """3 for a written date, 2 for Unix time, 1 for a spreadsheet's serial number, else 0."""
     if is_written_time(cell):
         return 3
-    seconds, is_unix = _parse_count(cell)
-    return 0 if np.isnan(seconds) else 1 + is_unix
+    if len(cell) < _SHORTEST_COUNT or not re.match(_COUNT, cell):
+        return 0
+    (seconds,), (is_unix,) = _from_counts(np.array([float(cell.replace(",", "."))]))
+    return 0 if np.isnan(seconds) else 1 + int(is_unix)
 
 
 def _as_timestamps(column: Column) -> pa.Array | None:
@@ -136,16 +146,14 @@ def _as_timestamps(column: Column) -> pa.Array | None:
 
 def _parse_text(column: Column) -> Times:
     text = column.text()
-    counted, utc = np.full(len(text), np.nan), np.zeros(len(text), np.bool_)
+    digits = pc.if_else(pc.match_substring_regex(text, _COUNT), text, None)
+    numbers = pc.replace_substring(digits, ",", ".").cast(pa.float64())
+    counted, utc = _from_counts(numbers.to_numpy(zero_copy_only=False))
+    text = pc.if_else(np.isnan(counted), text, "")
     rare = ~to_flags(pc.match_substring_regex(text, _USUAL_STAMP))
     if rare.any():
         cells, places = distinct(text.filter(rare))
-        counts = np.array([_parse_count(cell) for cell in cells])
-        counted[rare], utc[rare] = counts[places, 0], counts[places, 1]
-        spelled = pa.array(
-            _with_midnight(cell) if np.isnan(seconds) else ""
-            for cell, seconds in zip(cells, counts[:, 0], strict=True)
-        )
+        spelled = pa.array(map(_with_midnight, cells), pa.string())
         text = pc.replace_with_mask(text, pa.array(rare), spelled.take(places))
     parts = pc.extract_regex(text, STAMP)
     before, clock, after = (part.fill_null("") for part in parts.flatten())
@@ -183,14 +191,13 @@ def _year_may_lead(keys: list[str], dmy: Seconds, mdy: Seconds, ymd: Seconds) ->
     return bool(shorter) or bool(re.match(r"\d\d-\d", keys[dated.argmax()]))
 
 
-def _parse_count(cell: str) -> tuple[float, bool]:
-    """The seconds that Unix time or a serial number stands for, and whether it was the former."""
-    if not re.fullmatch(r"[0-9]+([.,][0-9]+)?([eE]\+?[0-9]{1,2})?", cell):
-        return np.nan, False
-    number = float(cell.replace(",", "."))
-    if _SERIAL_DAYS[0] <= number < _SERIAL_DAYS[1]:
-        return round((number - _SERIAL_OF_1970) * _DAY), False
+def _from_counts(numbers: Seconds) -> tuple[Seconds, Flags]:
+    """The seconds that Unix times and serial numbers stand for, and which were the former."""
+    seconds = np.full(len(numbers), np.nan)
     for per_second in (1, 1e3, 1e6, 1e9):
-        if _UNIX_SECONDS[0] <= number / per_second < _UNIX_SECONDS[1]:
-            return number // per_second, True
-    return np.nan, False
+        whole = np.floor(numbers / per_second)
+        seconds = np.where((whole >= _UNIX_SECONDS[0]) & (whole < _UNIX_SECONDS[1]), whole, seconds)
+    unix = np.isfinite(seconds)
+    serial = (numbers >= _SERIAL_DAYS[0]) & (numbers < _SERIAL_DAYS[1])
+    seconds[serial] = np.round((numbers[serial] - _SERIAL_OF_1970) * _DAY)
+    return seconds, unix

@@ -62,3 +62,17 @@ def test_day_or_month_first_is_not_guessed(read):
 def test_a_file_that_is_no_list_of_alerts_is_refused(read, text, message):
     with pytest.raises(FridgeBenchError, match=message):
         read(text)
+
+
+def test_lists_that_were_joined_with_their_headers_are_one_list(read):
+    part = "Setting,fridge,timestamp\nCommon,fridge,2024-03-01 10:00\n"
+    alerts = read(part * 2)
+    assert alerts[["setting", "fridge", "line"]].to_numpy().tolist() == [
+        ["common", "fridge", 2],
+        ["common", "fridge", 4],
+    ]
+
+
+def test_names_in_an_unknown_code_page_are_not_guessed(read):
+    with pytest.raises(FridgeBenchError, match=r"line 2 is not UTF-8.*save the file as UTF-8"):
+        read("fridge,timestamp\n厨房冰箱,2024-03-01 10:00\n", "gbk")
