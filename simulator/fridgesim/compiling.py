@@ -23,6 +23,11 @@ def cached(function: Function) -> Function:
     therefore gets a digest of the whole package, so that editing any equation recompiles.
     """
     function.__qualname__ += f"_{_source_digest()}"
+    return cached_alone(function)
+
+
+def cached_alone(function: Function) -> Function:
+    """`cached`, for a function that calls compiled code of its own file only."""
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(function, cache=True, **options))

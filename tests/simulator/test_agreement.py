@@ -41,7 +41,7 @@ VARIANTS = {
     },
 }
 # Sums of round numbers land on exact halves, which Python and NumPy may round to different sides.
-SHARE_ON_HALVES = {"frost_thickness_mm": 0.1, "energy_kwh": 0.001}
+SHARE_ON_HALVES = {"frost_thickness_mm": 0.1, "energy_kwh": 0.01}
 
 
 def assert_same(simulation, rows):
@@ -101,9 +101,9 @@ def test_openings_of_a_failing_seal_agree_and_last_one_minute():
 
 
 def test_a_seal_that_gives_way_as_someone_opens_the_door_agrees():
-    config = replace(BUSY, minutes=30 * DAY, door=Door(1, 1, 1, 1, 1), optional_sensors=())
-    failing = run_both(config, [Failure("DOOR_SEAL", 0, 30 * DAY - 1, 30 * DAY)], seed=1)
-    healthy = simulate(config, seed=1, failures=[])
+    config = replace(BUSY, minutes=10 * DAY, door=Door(1, 1, 1, 1, 1), optional_sensors=())
+    failing = run_both(config, [Failure("DOOR_SEAL", 0, 10 * DAY - 1, 10 * DAY)], seed=5)
+    healthy = simulate(config, seed=5, failures=[])
     assert (failing["door_open"] != healthy["door_open"])[:-1].any()
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import fridgesim
+from experiments.validate_simulator import Validation, markdown_table
 
 PROBE = """
 from fridgesim.compiling import cached
@@ -70,3 +71,10 @@ def test_the_examples_in_the_manual_run():
     failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert attempted
     assert not failed
+
+
+def test_the_manual_shows_the_validation_table_as_it_was_measured():
+    checkout = Path(__file__).parents[2]
+    table = (checkout / "experiments/results/validation.md").read_text(encoding="utf-8")
+    assert markdown_table(Validation().comparisons()) in table
+    assert table in (checkout / "docs/simulator.md").read_text(encoding="utf-8")

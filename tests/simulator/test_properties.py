@@ -4,14 +4,17 @@ import json
 from dataclasses import asdict
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import fridgesim as sim
 from fridgesim.outputs import DAY, OPTIONAL_SENSORS, OUTPUTS
 from tests.simulator.test_agreement import run_both
 
-quick = settings(derandomize=True, deadline=None, max_examples=30, database=None)
+# Shrinking a failing case would take minutes.
+quick = settings(
+    derandomize=True, deadline=None, max_examples=30, database=None, phases=[Phase.generate]
+)
 
 
 @st.composite

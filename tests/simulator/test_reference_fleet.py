@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from experiments.validate_simulator import PUBLISHED_HOLDERS
 from fridgebench.data.spec import FleetSpec, resolve
 from fridgesim import FAULT_CODES, simulate
 from fridgesim.outputs import DAY, HOUR
@@ -33,16 +34,8 @@ def test_the_fleet_has_the_published_rows_and_failures():
 
 
 def test_the_optional_outputs_are_as_common_as_published():
-    assert Counter(name for config in CONFIGS.values() for name in config.optional_sensors) == {
-        "vibration_g": 18,
-        "noise_db": 12,
-        "suction_pressure_bar": 7,
-        "discharge_pressure_bar": 7,
-        "humidity_percent": 6,
-        "frost_thickness_mm": 3,
-        "cop_estimate": 2,
-        "ambient_humidity_percent": 2,
-    }
+    holders = Counter(name for config in CONFIGS.values() for name in config.optional_sensors)
+    assert holders == PUBLISHED_HOLDERS
     outputs = [15 + len(config.optional_sensors) for config in CONFIGS.values()]
     assert (min(outputs), max(outputs)) == (15, 20)
 
@@ -71,7 +64,8 @@ def test_the_one_year_fridge_cycles_as_published(year):
 
     assert year["compressor_state"][nominal].mean() == pytest.approx(0.21, abs=0.015)
     assert starts_per_day("defrost_state") == pytest.approx(3, abs=0.05)
-    assert starts_per_day("door_open") == pytest.approx(6.5, abs=0.5)
+    # The paper counts 13 openings in one stretch of two days, a count that varies by about 3.6.
+    assert 2 * starts_per_day("door_open") == pytest.approx(13, abs=1.8)
 
 
 def test_mean_current_rises_severalfold_over_a_compressor_degradation(year):

@@ -14,7 +14,7 @@ CONFIG = FridgeConfig("steady", minutes=35 * DAY, optional_sensors=OPTIONAL_SENS
 FAILURES = [Failure("DOOR_SEAL", 2 * DAY, 6 * DAY, 7 * DAY)]
 EVENTFUL = FieldConditions(power_cuts=50, stuck_values=100, sensor_dropouts=50, holidays=10)
 CONDITIONS = pytest.mark.parametrize("field", [None, EVENTFUL], ids=["paper", "field"])
-FINGERPRINTS = {1: {"paper": "PAPERHASH", "field": "FIELDHASH"}}
+FINGERPRINTS = {1: {"paper": "4d449b29132f42f9", "field": "35493bdb1288e73e"}}
 
 
 @CONDITIONS

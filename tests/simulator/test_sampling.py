@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from experiments.validate_simulator import PUBLISHED_HOLDERS
 from fridgesim import Door, simulate
 from fridgesim.outputs import DAY
 from fridgesim.sampling import sample_config
@@ -41,17 +42,7 @@ SHARES = {
     "defrosts every 8 hours": (lambda c: c.defrost.interval_min == 480, 1 / 2),
     **{
         sensor: (lambda c, sensor=sensor: sensor in c.sensors, holders / 27)
-        for sensor, holders in {
-            "vibration_g": 18,
-            "noise_db": 12,
-            "suction_pressure_bar": 7,
-            "discharge_pressure_bar": 7,
-            "humidity_percent": 6,
-            "frost_thickness_mm": 3,
-            "cop_estimate": 2,
-            "ambient_humidity_percent": 2,
-            "door_open_count": 0,
-        }.items()
+        for sensor, holders in {**PUBLISHED_HOLDERS, "door_open_count": 0}.items()
     },
 }
 
