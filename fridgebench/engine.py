@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import TypeVar
 
 from fridgebench.errors import FridgeBenchError, require_whole
+from fridgebench.terminal import warn
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -80,6 +81,15 @@ def _on_cluster(
             "the address that it prints, such as tcp://127.0.0.1:8786."
         ) from None
     with client:
+        if not client.nthreads():
+            warn(f"The Dask scheduler at {address} has no worker yet. Waiting for one.")
         futures = [client.submit(function, job, pure=False) for job in jobs]
-        for future in distributed.as_completed(futures):
-            yield future.result()
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except (distributed.KilledWorker, CancelledError) as error:
+                raise FridgeBenchError(
+                    f"The Dask cluster at {address} lost a job: its scheduler stopped, or the job "
+                    "ended every worker that took it. See the cluster's logs, and run this again."
+                ) from error
+            yield outcome

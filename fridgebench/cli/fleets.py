@@ -1,5 +1,7 @@
 """The commands `generate`, `info`, `plot` and `export`."""
 
+import atexit
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -25,7 +27,8 @@ def generate(
         typer.Option(help="Run on the Dask scheduler at this address.", metavar="ADDRESS"),
     ] = None,
 ) -> None:
-    """Simulate a fleet into ROOT, unless it is there already."""
+    """Simulate a fleet into ROOT, unless it is there already and undamaged."""
+    _spare_the_collector()
     from fridgebench.data.loading import ensure_fleet
     from fridgebench.data.release import is_release_folder
     from fridgebench.data.spec import FleetSpec
@@ -34,14 +37,14 @@ def generate(
     if is_release_folder(root):
         raise FridgeBenchError(f"{root} holds a fleet of CSV files. Generate into another folder.")
     spec = FleetSpec(fridges, add or (), field)
-    say(_summary(ensure_fleet(root, spec, seed, Engine(workers, dask), progress=True)))
+    say(_summary(ensure_fleet(root, spec, seed, Engine(workers, dask), progress=True, verify=True)))
 
 
 def info(
     root: Root, seed: Seed = None, fridges: Fridges = None, add: Add = None, field: Field = False
 ) -> None:
     """List the fridges in ROOT."""
-    from fridgebench.data.loading import stored_fleets
+    from fridgebench.data.loading import describe_stored, stored_fleets
     from fridgesim.outputs import DAY, OPTIONAL_SENSORS
 
     fleet = open_root(root, seed, fridges, add, field)
@@ -56,7 +59,7 @@ def info(
     show_table("", ["Fridge", "Split", "Start", "Days", "Failures", "Sensors", "Among them"], rows)
     say(_summary(fleet))
     if len(stored := stored_fleets(root)) > 1:
-        say("In this root: " + ", ".join(f"{entry.name} at seed {entry.seed}" for entry in stored))
+        say(f"In this root: {describe_stored(stored)}")
 
 
 def plot(
@@ -101,6 +104,12 @@ def export(
     fleet = open_root(root, seed, fridges, add, field)
     export_fleet(fleet, out, overwrite=overwrite, progress=True)
     say(f"Wrote {len(fleet)} fridges to {out}")
+
+
+def _spare_the_collector() -> None:
+    """Searching Numba's many objects for garbage, on import and on exit, is a third of a run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def _summary(fleet: "Fleet") -> str:

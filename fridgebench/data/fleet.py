@@ -7,8 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-from fridgebench.data.fridge import SPLITS, Fridge, samples_digest
+from fridgebench.data.fridge import SPLITS, Fridge, check_split, samples_digest
 from fridgebench.errors import FridgeBenchError, UnknownFridgeError, unknown
+
+SELECTIONS = (*SPLITS, "all")
 
 
 class Fleet:
@@ -48,8 +50,7 @@ class Fleet:
 
     def select(self, split: str) -> list[Fridge]:
         """The fridges of "train", "target" or "all"."""
-        if split not in (*SPLITS, "all"):
-            raise FridgeBenchError(unknown("split", split, (*SPLITS, "all")))
+        check_split(split, SELECTIONS)
         return [fridge for fridge in self if split in (fridge.split, "all")]
 
     @cached_property

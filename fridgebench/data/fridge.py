@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from tokenize import TokenError
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fridgebench.data.episodes import Episode, failure_log
 from fridgebench.data.readings import Readings, align, sensor_index
-from fridgebench.errors import FridgeBenchError, unknown
+from fridgebench.errors import DamagedStoreError, FridgeBenchError, unknown
 from fridgesim.annotations import annotate
 from fridgesim.outputs import HOUR, OUTPUTS, SENSORS
 
@@ -37,6 +38,12 @@ def check_name(name: str) -> str:
     return name
 
 
+def check_split(split: str, known: Sequence[str] = SPLITS) -> str:
+    if split not in known:
+        raise FridgeBenchError(unknown("split", split, known))
+    return split
+
+
 @dataclass(frozen=True)
 class SampleFile:
     """A stored `.npy` file of samples. It is mapped when used, so it pickles small."""
@@ -47,6 +54,20 @@ class SampleFile:
 
     def __len__(self) -> int:
         return self.minutes
+
+    def open(self, columns: int) -> NDArray[np.float32]:
+        """Map the file, if it still has the shape that its manifest gave."""
+        try:
+            samples = np.load(self.path, mmap_mode="r", allow_pickle=False)
+        except FileNotFoundError:
+            raise DamagedStoreError(f"{self.path} is missing.") from None
+        except (ValueError, EOFError, SyntaxError, TokenError):
+            raise DamagedStoreError(f"{self.path} is cut short or unreadable.") from None
+        samples = np.asarray(samples)
+        shaped = samples.shape == (self.minutes, columns) and samples.flags.c_contiguous
+        if not shaped or samples.dtype != "<f4":
+            raise DamagedStoreError(f"{self.path} was changed after it was written.")
+        return samples
 
 
 class Fridge:
@@ -69,19 +90,18 @@ class Fridge:
         episodes: Iterable[Episode] = (),
     ) -> None:
         """`samples` is float32 `[minutes, len(sensors)]`, NaN where nothing was measured."""
-        if split not in SPLITS:
-            raise FridgeBenchError(unknown("split", split, SPLITS))
         if list(sensors) != sorted(set(sensors), key=sensor_index):
             raise FridgeBenchError("List each sensor once, in the order of SENSORS.")
         if not isinstance(samples, SampleFile):
             samples = np.ascontiguousarray(samples, np.float32)
             if samples.shape[1:] != (len(sensors),):
                 raise FridgeBenchError(f"samples needs a column per sensor, not {samples.shape}.")
-        self.name, self.split, self.start = check_name(name), split, start
+        self.name, self.split, self.start = check_name(name), check_split(split), start
         self.episodes = tuple(sorted(episodes, key=lambda episode: episode.failure_start))
         self._source = samples
         self._minutes = len(samples)
-        self._columns: tuple[str | None, ...] = tuple(sensors)
+        self._stored_sensors = tuple(sensors)
+        self._columns: tuple[str | None, ...] = self._stored_sensors
         self._hidden: tuple[tuple[int, int], ...] = ()
         self._held: Readings | None = None
 
@@ -148,13 +168,15 @@ def raw_samples(fridge: Fridge) -> tuple[NDArray[np.float32], tuple[str | None, 
     """The samples as stored, and each column's sensor (None for one that is withheld)."""
     source = fridge._source
     if isinstance(source, SampleFile):
-        source = np.asarray(np.load(source.path, mmap_mode="r", allow_pickle=False))
+        source = source.open(len(fridge._columns))
     return source[: len(fridge)], fridge._columns
 
 
 def samples_digest(fridge: Fridge) -> str:
     source = fridge._source
-    return source.sha256 if isinstance(source, SampleFile) else hashlib.sha256(source).hexdigest()
+    if isinstance(source, SampleFile):
+        return source.sha256
+    return hashlib.sha256(source.data).hexdigest()
 
 
 def stopped_spans(fridge: Fridge) -> list[tuple[int, int]]:

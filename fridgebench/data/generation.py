@@ -61,7 +61,7 @@ def _simulate(job: _Job) -> Fridge:
     if job.folder is None:
         digest = hashlib.sha256()
         for chunk in chunks:
-            digest.update(chunk)
+            digest.update(chunk.data)
         file = SampleFile(Path(), config.minutes, digest.hexdigest())
     elif job.folder.is_dir():
         shape = (config.minutes, len(config.sensors))

@@ -1,13 +1,16 @@
 """Finding out what a root holds, and opening it or generating it."""
 
+import os
 import re
+import shlex
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.generation import generate_store
 from fridgebench.data.release import is_release_folder, load_release
-from fridgebench.data.spec import FleetSpec, Recipe, expected_bytes, fleet_name, resolve
+from fridgebench.data.spec import FleetSpec, expected_bytes, fleet_name, resolve
 from fridgebench.data.store import IMPORTED_FOLDER, MANIFEST, SIMULATED_FOLDER, open_store
 from fridgebench.engine import Engine
 from fridgebench.errors import DamagedStoreError, FridgeBenchError, MissingDataError, require_whole
@@ -40,10 +43,7 @@ def load_fleet(
     """
     root = Path(root).expanduser()
     seed = require_whole("seed", seed, 0)
-    if root.exists() and not root.is_dir():
-        raise FridgeBenchError(
-            f"{root} is a file, and a root is a folder. Read a single file with `fridgebench import`."
-        )
+    _require_folder(root)
     if fleet is not None and not isinstance(fleet, FleetSpec):
         raise FridgeBenchError(f"fleet must be a FleetSpec, such as FleetSpec(), not {fleet!r}.")
     if is_release_folder(root):
@@ -63,28 +63,37 @@ def load_fleet(
     return Fleet([*simulated, *imported], simulated.origin)
 
 
-def ensure_fleet(root: Path, spec: FleetSpec, seed: int, engine: Engine, progress: bool) -> Fleet:
-    """Open a simulated fleet, after generating it if it is missing or damaged."""
+def ensure_fleet(
+    root: Path, spec: FleetSpec, seed: int, engine: Engine, progress: bool, verify: bool = False
+) -> Fleet:
+    """Open a simulated fleet, after generating it if it is missing or damaged.
+
+    With `verify`, a stored fleet's files are all hashed, even if they look untouched.
+    """
+    _require_folder(root)
     if not any(stored[:2] == (fleet_name(spec), seed) for stored in stored_fleets(root)):
         # Drawing a huge fleet's configurations would take minutes, so refuse on an estimate.
-        require_space(root, int(0.9 * expected_bytes(spec)), f"A fleet of {spec.fridges} fridges")
+        what = f"A fleet of {spec.fridges or 0:,} fridges"
+        require_space(root, int(0.9 * expected_bytes(spec)), what)
     recipe = resolve(spec, seed)
     folder = root / SIMULATED_FOLDER / recipe.folder_name()
-    try:
-        return open_store(folder)
-    except DamagedStoreError:
-        return _rebuild(folder, recipe, engine, progress)
-
-
-def _rebuild(folder: Path, recipe: Recipe, engine: Engine, progress: bool) -> Fleet:
+    with suppress(DamagedStoreError):
+        return open_store(folder, verify)
     with locked(folder):
         try:
-            return open_store(folder)  # another process may have held the lock to build it
+            return open_store(folder, verify)  # another process may have held the lock to build it
         except DamagedStoreError as error:
             if folder.exists():
                 warn(f"{error} Simulating the fleet again.")
         generate_store(folder, recipe, engine, progress)
         return open_store(folder)
+
+
+def _require_folder(root: Path) -> None:
+    if root.exists() and not root.is_dir():
+        raise FridgeBenchError(
+            f"{root} is a file, and a root is a folder. Read one file with `fridgebench import`."
+        )
 
 
 def stored_fleets(root: Path) -> list[StoredFleet]:
@@ -100,9 +109,9 @@ def imported_folders(root: Path) -> list[Path]:
     return [f for f in folders if (f / MANIFEST).exists() or any(f.glob("*.npy"))]
 
 
-def open_simulated(folder: Path, verify: bool = False) -> Fleet:
+def open_simulated(folder: Path) -> Fleet:
     try:
-        return open_store(folder, verify)
+        return open_store(folder)
     except DamagedStoreError as error:
         raise DamagedStoreError(
             f"{error} Pass generate=True, or repeat the `fridgebench generate` command, to "
@@ -110,9 +119,9 @@ def open_simulated(folder: Path, verify: bool = False) -> Fleet:
         ) from None
 
 
-def open_import(folder: Path, verify: bool = False) -> Fleet:
+def open_import(folder: Path) -> Fleet:
     try:
-        return open_store(folder, verify)
+        return open_store(folder)
     except DamagedStoreError as error:
         raise DamagedStoreError(
             f"{error} This is an imported recording, so it was left as it is. Restore {folder} "
@@ -133,15 +142,28 @@ def _find(root: Path, spec: FleetSpec | None, seed: int) -> Path:
             return named[0].folder  # written by a release with other equations or configurations
     if spec is None and len(of_seed) == 1:
         return of_seed[0].folder
-    held = ", ".join(f"{entry.name} at seed {entry.seed}" for entry in stored)
-    found = (
-        f"holds only {held}"
-        if stored
-        else "holds no fridges"
-        if root.exists()
-        else "does not exist"
-    )
+    if named:
+        found = "holds one of that name with other settings"
+    elif stored:
+        found = f"holds only {describe_stored(stored)}"
+    else:
+        found = "holds no fridges" if root.exists() else "does not exist"
     raise MissingDataError(
         f"No {fleet_name(wanted)} fleet for seed {seed}: {root} {found}. Pass generate=True (in an "
-        f"experiment, data.generate=true), or run `fridgebench generate {root} --seed {seed}`."
+        f"experiment, data.generate=true){_command_for(root, wanted, seed)}."
     )
+
+
+def describe_stored(stored: list[StoredFleet]) -> str:
+    return ", ".join(f"{entry.name} at seed {entry.seed}" for entry in stored)
+
+
+def _command_for(root: Path, spec: FleetSpec, seed: int) -> str:
+    """The hint to generate on the command line, for a fleet that its options can express."""
+    files = [os.fspath(given) for given in spec.add if isinstance(given, str | os.PathLike)]
+    if len(files) < len(spec.add) or not isinstance(spec.field, bool):
+        return ""
+    words = ["fridgebench", "generate", str(root), "--seed", str(seed)]
+    words += [] if spec.fridges is None else ["--fridges", str(spec.fridges)]
+    words += [word for file in files for word in ("--add", file)] + ["--field"] * spec.field
+    return f", or run `{shlex.join(words)}`"

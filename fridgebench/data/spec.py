@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
@@ -11,17 +12,20 @@ from typing import Any, NamedTuple
 import yaml
 
 from fridgebench.data.fleet import check_distinct
-from fridgebench.data.fridge import SPLITS, check_name
-from fridgebench.errors import FridgeBenchError, require_whole, unknown
+from fridgebench.data.fridge import SPLITS, check_name, check_split
+from fridgebench.errors import FridgeBenchError, require_whole
 from fridgebench.files import PathLike
 from fridgebench.resources import CONF_FOLDER
 from fridgesim import ConfigError, FieldConditions, FridgeConfig
+from fridgesim.outputs import DAY
 from fridgesim.sampling import sample_config
 from fridgesim.simulation import EQUATIONS_VERSION
 
 TARGET_SHARE = 10 / 27
 SAMPLED_DAYS = {"train": (105, 180), "target": (180, 315)}
 MOST_FRIDGES = 1_000_000
+
+_MEAN_BYTES_PER_MINUTE = 4 * 16.8
 
 
 class Member(NamedTuple):
@@ -47,6 +51,10 @@ class FleetSpec:
     def __post_init__(self) -> None:
         alone = isinstance(self.add, str | Path | FridgeConfig)
         object.__setattr__(self, "add", (self.add,) if alone else tuple(self.add))
+        if not isinstance(self.field, bool | FieldConditions):
+            raise FridgeBenchError(
+                f"field must be True, False or FieldConditions(...), not {self.field!r}."
+            )
         if self.fridges is not None:
             require_whole("The number of fridges", self.fridges, 0 if self.add else 1)
             if self.fridges > MOST_FRIDGES:
@@ -95,10 +103,9 @@ def resolve(spec: FleetSpec, seed: int) -> Recipe:
 
 def expected_bytes(spec: FleetSpec) -> int:
     """About what the sampled fridges take on disk, without drawing each one."""
-    days = sum(SAMPLED_DAYS["target"]) * TARGET_SHARE + sum(SAMPLED_DAYS["train"]) * (
-        1 - TARGET_SHARE
-    )
-    return int((spec.fridges or 0) * days / 2 * 1440 * 16.8 * 4)
+    train, target = (sum(SAMPLED_DAYS[split]) / 2 for split in SPLITS)
+    minutes = (train + TARGET_SHARE * (target - train)) * DAY
+    return int((spec.fridges or 0) * minutes * _MEAN_BYTES_PER_MINUTE)
 
 
 @cache
@@ -118,12 +125,17 @@ def _sampled(fridges: int, seed: int) -> list[Member]:
 
 
 def _member(given: PathLike | FridgeConfig | tuple[FridgeConfig, str]) -> Member:
-    if isinstance(given, FridgeConfig):
-        return Member(given, "target")
-    member = Member(*given) if isinstance(given, tuple) else _read_member(Path(given))
-    if member.split not in SPLITS:
-        raise FridgeBenchError(unknown("split", member.split, SPLITS))
-    return member
+    match given:
+        case FridgeConfig():
+            return Member(given, "target")
+        case (FridgeConfig() as config, split):
+            return Member(config, check_split(split))
+        case str() | os.PathLike():
+            return _read_member(Path(given).expanduser())
+    raise FridgeBenchError(
+        f"Cannot add {given!r:.80} to a fleet. Give a YAML file, a FridgeConfig or a "
+        "(FridgeConfig, split) pair."
+    )
 
 
 def _read_member(path: Path) -> Member:
@@ -138,6 +150,6 @@ def _read_member(path: Path) -> Member:
         raise FridgeBenchError(f"{path} must hold `setting: value` lines, such as `name: mine`.")
     split = settings.pop("split", "target")
     try:
-        return Member(FridgeConfig.from_dict({"name": path.stem, **settings}), split)
-    except ConfigError as error:
+        return Member(FridgeConfig.from_dict({"name": path.stem, **settings}), check_split(split))
+    except (ConfigError, FridgeBenchError) as error:
         raise FridgeBenchError(f"{path}: {error}") from None

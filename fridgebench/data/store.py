@@ -10,7 +10,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -40,7 +39,7 @@ def write_samples(
     with draft.open("wb") as file:
         npy.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
         for chunk in chunks:
-            digest.update(chunk)
+            digest.update(chunk.data)
             file.write(chunk.data)
     draft.replace(path)
     return SampleFile(path, shape[0], digest.hexdigest())
@@ -115,17 +114,9 @@ def _open_fridge(folder: Path, entry: Mapping[str, Any], verify: bool) -> Fridge
     file = SampleFile(
         folder / f"{check_name(entry['name'])}.npy", entry["minutes"], entry["sha256"]
     )
-    try:
-        samples = np.load(file.path, mmap_mode="r", allow_pickle=False)
-    except FileNotFoundError:
-        raise DamagedStoreError(f"{file.path} is missing.") from None
-    except (ValueError, EOFError, SyntaxError, TokenError):
-        raise DamagedStoreError(f"{file.path} is cut short or unreadable.") from None
+    samples = file.open(len(entry["sensors"]))
     touched = file.path.stat().st_mtime_ns != entry["modified_ns"]
-    shaped = samples.shape == (file.minutes, len(entry["sensors"])) and samples.dtype == "<f4"
-    if not (shaped and samples.flags.c_contiguous) or (
-        (touched or verify) and hashlib.sha256(samples).hexdigest() != file.sha256
-    ):
+    if (touched or verify) and hashlib.sha256(samples.data).hexdigest() != file.sha256:
         raise DamagedStoreError(f"{file.path} was changed after it was written.")
     start = datetime.fromisoformat(entry["start"])
     episodes = [Episode(**episode) for episode in entry["episodes"]]

@@ -1,0 +1,105 @@
+"""Jobs give the same outcomes on threads, on processes and on a Dask cluster."""
+
+import os
+import socket
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+import pytest
+
+from fridgebench import FleetSpec, FridgeBenchError, engine, load_fleet
+from fridgebench.data import generation
+from fridgebench.data.loading import ensure_fleet
+from fridgebench.data.spec import resolve
+from fridgebench.engine import Engine
+from tests.cluster import LOOPBACK, dask_cluster, kill, worker_pids
+from tests.data.tiny import TINY, contents, output_of, start_python
+
+
+@pytest.fixture(scope="module")
+def client():
+    with dask_cluster() as client:
+        yield client
+
+
+@pytest.mark.parametrize(("workers", "threads"), [(1, False), (2, True), (2, False)])
+def test_local_workers_run_each_job_once_and_pass_errors_on(workers, threads):
+    assert sorted(Engine(workers).run(abs, range(-5, 0), threads=threads)) == [1, 2, 3, 4, 5]
+    assert not list(Engine(workers).run(abs, [], threads=threads))
+    with pytest.raises(ValueError, match="'two'"):
+        list(Engine(workers).run(int, ["1", "two"], threads=threads))
+
+
+def test_the_number_of_workers_is_checked():
+    with pytest.raises(FridgeBenchError, match="workers must be a whole number of 1 or more"):
+        Engine(workers=0)
+
+
+def test_a_missing_dask_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(FridgeBenchError, match="`dask` extra"):
+        list(Engine(address=f"tcp://{LOOPBACK}:1").run(abs, [1]))
+
+
+def test_an_address_where_no_scheduler_answers_is_named(monkeypatch, tmp_path):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(engine, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind((LOOPBACK, 0))
+        address = f"tcp://{LOOPBACK}:{deaf.getsockname()[1]}"
+        with pytest.raises(FridgeBenchError, match=f"No Dask scheduler answers at '{address}'"):
+            ensure_fleet(tmp_path, TINY, 0, Engine(address=address), False)
+    assert not contents(tmp_path)
+
+
+def test_the_cluster_has_two_processes_and_listens_on_loopback_only(client):
+    pids = {os.getpid(), *worker_pids(client)}
+    connections = [each for pid in pids for each in psutil.Process(pid).net_connections()]
+    assert len(pids) == 3
+    assert {each.laddr.ip for each in connections if each.status == "LISTEN"} == {LOOPBACK}
+
+
+def test_the_generate_command_writes_the_same_fleet_on_a_cluster(client, tmp_path):
+    command = ["generate", tmp_path / "dask", "--fridges", 2, "--dask", client.scheduler.address]
+    finished = client.cluster.scheduler.n_tasks
+    summary = output_of(start_python("-m", "fridgebench", *command))
+    assert client.cluster.scheduler.n_tasks == finished + 2
+    assert load_fleet(tmp_path / "local", True, fleet=FleetSpec(2)).fingerprint in summary
+    assert contents(tmp_path / "dask") == contents(tmp_path / "local")
+
+
+def test_a_worker_that_cannot_see_the_root_says_so(client, tmp_path):
+    job = generation._Job(resolve(TINY, 0).members[0], 0, None, tmp_path / "unshared" / "draft")
+    with pytest.raises(FridgeBenchError, match="A worker cannot see"):
+        list(Engine(address=client.scheduler.address).run(generation._simulate, [job]))
+
+
+def stall_after_the_first_chunk(signal_file):
+    """Run on a worker: its next fridge stops half written, until the worker is killed."""
+    simulate_chunks = generation.simulate_chunks
+
+    def stalling(*arguments):
+        yield next(simulate_chunks(*arguments))
+        Path(signal_file).touch()
+        time.sleep(120)
+
+    generation.simulate_chunks = stalling
+    return os.getpid()
+
+
+def test_a_worker_killed_in_the_middle_of_a_fridge_changes_nothing(client, tmp_path):
+    stalled, victim = tmp_path / "stalled", next(iter(client.nthreads()))
+    pid = client.run(stall_after_the_first_chunk, stalled, workers=[victim])[victim]
+    on_cluster = Engine(address=client.scheduler.address)
+    with ThreadPoolExecutor(1) as pool:
+        generating = pool.submit(ensure_fleet, tmp_path / "dask", TINY, 0, on_cluster, False)
+        while not stalled.exists() and not generating.done():
+            time.sleep(0.02)
+        assert any(path.stat().st_size for path in tmp_path.glob("dask/fleets/*/.*.partial"))
+        kill(pid)
+    local = load_fleet(tmp_path / "local", generate=True, fleet=TINY)
+    assert generating.result().fingerprint == local.fingerprint
+    assert contents(tmp_path / "dask") == contents(tmp_path / "local")
