@@ -1,28 +1,30 @@
 """Compiled loops over stored samples. They sit in one file so that Numba's cache sees each edit."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+import math
+from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from fridgesim.compiling import cached_alone
+
 Floats = NDArray[np.float32]
+Flags = NDArray[np.bool_]
 
 WIDTH = 24
+LANES = 8
 LONGEST_GAP_MIN = 60
 
-
-def _compiled(function: Function) -> Function:
-    try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
-    except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
+_FLOAT_BYTES = 4
+_CACHE_LINE_BYTES = 64
+_ROWS_AHEAD = 64
 
 
-def _pointer_type(context: Any, address: Any) -> Any:
+def _define_as_pointer(typing: Any, address: Any) -> Any:
     pointer = numba.types.CPointer(numba.types.float32)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -31,91 +33,168 @@ def _pointer_type(context: Any, address: Any) -> Any:
     return pointer(address), generate
 
 
-_as_pointer = intrinsic(_pointer_type)
+def _define_prefetch(typing: Any, address: Any) -> Any:
+    """A hint to fetch an address into the cache. It is harmless for any address."""
+    pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+    reading, second_level, data = number(0), number(2), number(1)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+        hint = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [builder.inttoptr(arguments[0], pointer), reading, second_level, data])
+
+    return numba.types.none(address), generate
 
 
-@_compiled
+def _define_spread_lanes(
+    typing: Any, stored: Any, present: Any, means: Any, gains: Any, x: Any, mask: Any
+) -> Any:
+    """Spread stored values over eight sensors, scale them and mask them, as one vector.
+
+    Bit i of `present` says that sensor i takes the next stored value. The other arguments are
+    addresses. Numba makes no vector code of such a loop, and scalar code is much slower.
+    LLVM's expanding load reads only as many values as there are bits, on any processor.
+    """
+    floats, bits, flags = (
+        ir.VectorType(lane, LANES) for lane in (ir.FloatType(), ir.IntType(1), ir.IntType(8))
+    )
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        stored, present, means, gains, x, mask = arguments
+
+        def at(address: Any, kind: Any) -> Any:
+            return builder.inttoptr(address, kind.as_pointer())
+
+        def call(name: str, *given: Any) -> Any:
+            kind = ir.FunctionType(floats, [value.type for value in given])
+            return builder.call(get_or_insert_function(builder.module, kind, name), given)
+
+        zeros, infinities = (ir.Constant(floats, [value] * LANES) for value in (0.0, math.inf))
+        lanes = builder.bitcast(present, bits)
+        values = call("llvm.masked.expandload.v8f32", at(stored, floats.element), lanes, infinities)
+        centred = builder.fsub(values, builder.load(at(means, floats), align=1))
+        scaled = builder.fmul(centred, builder.load(at(gains, floats), align=1))
+        measured = builder.fcmp_ordered("<", call("llvm.fabs.v8f32", scaled), infinities)
+        builder.store(builder.select(measured, scaled, zeros), at(x, floats), align=1)
+        builder.store(builder.zext(measured, flags), at(mask, flags), align=1)
+
+    address = numba.types.intp
+    return numba.types.none(address, numba.types.uint8, *[address] * 4), generate
+
+
+_as_pointer = intrinsic(_define_as_pointer)
+_prefetch = intrinsic(_define_prefetch)
+_spread_lanes = intrinsic(_define_spread_lanes)
+
+
+@cached_alone
 def _increment(samples: Floats, row: int, column: int) -> float:
     """A running total's rise per minute since its last reading; NaN if unknown or reset."""
     for gap in range(1, min(row, LONGEST_GAP_MIN) + 1):
-        if not np.isnan(samples[row - gap, column]):
-            rise = samples[row, column] - samples[row - gap, column]
-            return rise / gap if rise >= 0 else np.nan  # type: ignore[no-any-return]
+        if np.isfinite(samples[row - gap, column]):
+            rise = float(samples[row, column] - samples[row - gap, column])
+            return rise / gap if 0 <= rise < np.inf else np.nan
     return np.nan
 
 
-@_compiled
+@cached_alone
 def add_moments(
-    samples: Floats, first: int, last: int, is_total: NDArray[np.bool_], moments: NDArray[np.float64]
+    samples: Floats, first: int, last: int, is_total: Flags, moments: NDArray[np.float64]
 ) -> None:
     """Add each column's count, sum and sum of squares to the three rows of `moments`."""
     for row in range(first, last):
         for column in range(samples.shape[1]):
-            value = float(_increment(samples, row, column) if is_total[column] else samples[row, column])
-            if not np.isnan(value):
+            value = np.float64(samples[row, column])
+            if is_total[column]:
+                value = np.float64(_increment(samples, row, column))
+            if np.isfinite(value):
                 moments[0, column] += 1
                 moments[1, column] += value
                 moments[2, column] += value * value
 
 
-@_compiled
-def _spread_rows(
-    samples: Floats,
-    start: int,
-    sources: NDArray[np.uint32],
-    gains: Floats,
-    means: Floats,
-    totals: NDArray[np.int64],
-    x: Floats,
-    mask: NDArray[np.bool_],
-) -> None:
+@cached_alone
+def _row_address(layout: Any, row: int) -> int:
+    return int(layout.address + row * layout.columns * _FLOAT_BYTES)
+
+
+@cached_alone
+def _spread_minutes(layout: Any, start: int, upcoming: int, x: Floats, mask: Flags) -> None:
+    """Fill `x` and `mask` (`[minutes, 24]`) from a fridge's rows, beginning at `start`.
+
+    Waiting for memory would take most of the time, so the `upcoming` address is fetched meanwhile.
+    """
+    means, gains = np.intp(layout.means.ctypes.data), np.intp(layout.gains.ctypes.data)
+    first_row, row_bytes = _row_address(layout, start), layout.columns * _FLOAT_BYTES
     for step in range(len(x)):
-        row = samples[np.uint64(start + step)]
-        for sensor in range(WIDTH):
-            value = (row[sources[sensor]] - means[sensor]) * gains[sensor]
-            measured = not np.isnan(value)
-            x[step, sensor] = value if measured else np.float32(0)
-            mask[step, sensor] = measured
+        _prefetch(upcoming + step * row_bytes)
+        _prefetch(upcoming + step * row_bytes + _CACHE_LINE_BYTES)
+        for block in range(WIDTH // LANES):
+            sensor = block * LANES
+            _spread_lanes(
+                first_row + step * row_bytes + layout.column_of[sensor] * _FLOAT_BYTES,
+                layout.present[block],
+                means + sensor * _FLOAT_BYTES,
+                gains + sensor * _FLOAT_BYTES,
+                np.intp(x.ctypes.data) + (step * WIDTH + sensor) * _FLOAT_BYTES,
+                np.intp(mask.ctypes.data) + step * WIDTH + sensor,
+            )
+
+
+@cached_alone
+def _write_increments(layout: Any, start: int, sensor: np.uint8, x: Floats) -> None:
+    """Replace a running total in `x` by its scaled increments; by 0, their mean, where unknown."""
+    samples = numba.carray(_as_pointer(layout.address), (start + len(x), layout.columns))
+    column, mean, gain = layout.column_of[sensor], layout.means[sensor], layout.gains[sensor]
+    rows = samples[start:]
+    previous = samples[start - 1, column] if start else np.float32(np.nan)
+    for step in range(len(x)):
+        rise, previous = rows[step, column] - previous, rows[step, column]
+        if not 0 <= rise < np.float32(np.inf):
+            rise = np.float32(_increment(samples, start + step, column))
+            rise = mean if np.isnan(rise) else rise
+        x[step, sensor] = (rise - mean) * gain
+
+
+@cached_alone
+def _fill_minutes(
+    layout: Any, start: int, upcoming: int, totals: NDArray[np.uint8], x: Floats, mask: Flags
+) -> None:
+    _spread_minutes(layout, start, upcoming, x, mask)
     for sensor in totals:
-        if not np.isnan(gains[sensor]):
-            for step in range(len(x)):
-                rise = _increment(samples, start + step, sources[sensor])
-                x[step, sensor] = 0 if np.isnan(rise) else (rise - means[sensor]) * gains[sensor]
+        if not np.isnan(layout.gains[sensor]):
+            _write_increments(layout, start, sensor, x)
 
 
-@_compiled
+@cached_alone
 def gather_windows(
-    tables: NDArray[np.int64],
-    sources: NDArray[np.uint32],
-    gains: Floats,
-    means: Floats,
-    totals: NDArray[np.int64],
+    layouts: NDArray[np.void],
+    totals: NDArray[np.uint8],
     fridges: NDArray[np.int64],
     starts: NDArray[np.int64],
     resolution: int,
     x: Floats,
-    mask: NDArray[np.bool_],
+    mask: Flags,
 ) -> None:
     """Fill `x` and `mask` (`[windows, steps, 24]`) with scaled windows.
 
-    A row of `tables` has a fridge's address, rows and columns: addresses let one call read from
-    any number of memory maps. `sources[fridge, sensor]` is the stored column, and the gain is
-    NaN for a sensor that the fridge lacks. The sensors in `totals` become increments.
+    `layouts` has a `gathering.LAYOUT` for each fridge. The sensors in `totals` become increments.
     """
     fine_x = np.empty((resolution, WIDTH), np.float32)
     fine_mask = np.empty((resolution, WIDTH), np.bool_)
     counts = np.empty(WIDTH, np.float32)
     sums = np.empty(WIDTH, np.float32)
     for window in range(len(fridges)):
-        fridge, start = fridges[window], starts[window]
-        samples = numba.carray(_as_pointer(tables[fridge, 0]), (tables[fridge, 1], tables[fridge, 2]))
-        source, gain = sources[fridge], gains[fridge]
+        layout, start = layouts[fridges[window]], starts[window]
         if resolution == 1:
-            _spread_rows(samples, start, source, gain, means, totals, x[window], mask[window])
+            following = min(window + 1, len(fridges) - 1)
+            upcoming = _row_address(layouts[fridges[following]], starts[following])
+            _fill_minutes(layout, start, upcoming, totals, x[window], mask[window])
             continue
         for step in range(x.shape[1]):
             first = start + step * resolution
-            _spread_rows(samples, first, source, gain, means, totals, fine_x, fine_mask)
+            upcoming = _row_address(layout, first + _ROWS_AHEAD)
+            _fill_minutes(layout, first, upcoming, totals, fine_x, fine_mask)
             counts[:] = 0
             sums[:] = 0
             for minute in range(resolution):

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch.distributed as distributed
 
+from fridgebench.errors import require_whole
+
 if TYPE_CHECKING:
     from fridgebench.dataset.windows import FridgeDataset
 
@@ -28,11 +30,13 @@ class BatchLoader:
 
     def set_epoch(self, epoch: int) -> None:
         """Choose the epoch of the next pass, as when resuming."""
-        self._epoch = epoch
+        self._epoch = require_whole("epoch", epoch, 0)
 
     def __len__(self) -> int:
         per_step = self.batch_size * self._processes
-        return len(self.dataset) // per_step if self._drop_last else -(-len(self.dataset) // per_step)
+        return (
+            len(self.dataset) // per_step if self._drop_last else -(-len(self.dataset) // per_step)
+        )
 
     def __iter__(self) -> Iterator[Any]:
         self.dataset.set_epoch(self._epoch)

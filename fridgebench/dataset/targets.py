@@ -7,33 +7,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fridgebench.data.fridge import Fridge
-from fridgebench.errors import FridgeBenchError, unknown
+from fridgebench.dataset.index import BEYOND_ANY_RECORD
 from fridgesim.faults import FAULT_CODES
 from fridgesim.outputs import HOUR
 
 TARGETS = ("degradation", "horizon", "fault_type", "rul")
 UNKNOWN_FAULT = -100  # the class that torch's cross entropy ignores
 
-_TIMELINE_GAP = 2**32  # longer than any record, so one sorted array can hold every fridge
-
 
 class Targets:
+    """The fridges are laid far apart on one timeline, so one search labels a whole batch."""
+
     def __init__(self, fridges: Sequence[Fridge], target: str, horizon_hours: int) -> None:
-        if target not in TARGETS:
-            raise FridgeBenchError(unknown("target", target, TARGETS))
         self._target, self._horizon = target, horizon_hours * HOUR
         classes = {code: number for number, code in enumerate(FAULT_CODES, start=1)}
         rows = []
         for at, fridge in enumerate(fridges):
-            base = at * _TIMELINE_GAP
+            base = at * BEYOND_ANY_RECORD
             for episode in fridge.episodes:
                 fault = classes.get(episode.fault_code, UNKNOWN_FAULT)
                 rows.append((base + episode.failure_start, base + episode.onset, fault, False))
-            rows.append((base + len(fridge), base + len(fridge), 0, True))
-        self._ends, self._onsets, self._faults, self._is_record_end = np.array(sorted(rows)).T.copy()
+            # A log may know of a failure after the record's last minute.
+            end = max([len(fridge), *(episode.failure_start + 1 for episode in fridge.episodes)])
+            rows.append((base + end, base + end, 0, True))
+        self._ends, self._onsets, self._faults, self._is_record_end = np.array(
+            sorted(rows)
+        ).T.copy()
 
     def at(self, fridges: NDArray[np.int64], minutes: NDArray[np.int64]) -> dict[str, NDArray[Any]]:
-        now = fridges * _TIMELINE_GAP + minutes
+        now = fridges * BEYOND_ANY_RECORD + minutes
         upcoming = np.searchsorted(self._ends, now, side="right")
         if self._target == "degradation":
             return {"y": (now >= self._onsets[upcoming]).astype(np.float32)}

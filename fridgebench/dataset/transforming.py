@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 import torch
 
-Item = dict[str, Any]
+from fridgebench.dataset.items import Item
 
 
 def transform_items(
-    transform: Callable[[Item], Any], items: list[Item], indices: Sequence[int], seed: int, epoch: int
+    transform: Callable[[Item], Any],
+    items: list[Item],
+    indices: Sequence[int],
+    seed: int,
+    epoch: int,
 ) -> list[Any]:
     """Seed the global generators of torch, NumPy and Python per item, and then restore them."""
     saved = torch.get_rng_state(), np.random.get_state(), random.getstate()

@@ -12,17 +12,18 @@ from numpy.typing import ArrayLike, NDArray
 from torch.utils.data import Dataset, default_collate
 
 from fridgebench.data.episodes import HORIZON_HOURS
-from fridgebench.data.fleet import Fleet
-from fridgebench.data.fridge import Fridge, with_sensors
+from fridgebench.data.fleet import SELECTIONS, Fleet
+from fridgebench.data.fridge import Fridge, check_split, with_sensors
 from fridgebench.data.loading import load_fleet
 from fridgebench.data.readings import sensor_index
 from fridgebench.data.spec import FleetSpec
 from fridgebench.dataset.gathering import Gatherer
 from fridgebench.dataset.index import WindowIndex
+from fridgebench.dataset.items import Batch, Item, LazyItem, item_of
 from fridgebench.dataset.loader import BatchLoader
 from fridgebench.dataset.scaling import fit_scaling
 from fridgebench.dataset.targets import TARGETS, Targets
-from fridgebench.dataset.transforming import Item, transform_items
+from fridgebench.dataset.transforming import transform_items
 from fridgebench.errors import FridgeBenchError, require_whole, unknown
 from fridgebench.files import PathLike
 from fridgesim.outputs import SENSORS
@@ -74,11 +75,14 @@ class FridgeDataset(Dataset[Any]):
         self.stride = require_whole("stride", stride, 1)
         self.resolution = require_whole("resolution", resolution, 1)
         self.seed = require_whole("seed", seed, 0)
+        horizon = require_whole("horizon", horizon, 1)
         if self.window % self.resolution:
-            raise FridgeBenchError(f"window ({window}) must be a multiple of resolution ({resolution}).")
+            raise FridgeBenchError(
+                f"window ({window}) must be a multiple of resolution ({resolution})."
+            )
         if target not in TARGETS:
             raise FridgeBenchError(unknown("target", target, TARGETS))
-        Fleet([]).select(split)  # a mistyped split should not wait for the simulation
+        check_split(split, SELECTIONS)  # a mistyped split should not wait for the simulation
         kept = _kept_sensors(sensors)
         self.split, self.target, self.transform = split, target, transform
 
@@ -90,11 +94,13 @@ class FridgeDataset(Dataset[Any]):
         if not self._fridges:
             raise FridgeBenchError(f"No fridge here is in the split {split!r}. Try split='all'.")
         if not any(fridge.sensors for fridge in self._fridges):
-            raise FridgeBenchError(f"No {split} fridge measures {', '.join(kept)}. Choose other sensors.")
+            raise FridgeBenchError(
+                f"No {split} fridge measures {', '.join(kept)}. Choose other sensors."
+            )
         names = {fridge.name for fridge in self._fridges}
         self._positions = np.flatnonzero([fridge.name in names for fridge in self.fleet])
         self._index = WindowIndex(self._fridges, self.window, self.stride)
-        self._targets = Targets(self._fridges, target, require_whole("horizon", horizon, 1))
+        self._targets = Targets(self._fridges, target, horizon)
 
         training = self.fleet.select("train")
         if normalize and not training:
@@ -111,16 +117,16 @@ class FridgeDataset(Dataset[Any]):
         return len(self._index)
 
     def __getitem__(self, index: int) -> Any:
-        return self.__getitems__([operator.index(index)])[0]
+        (item,) = self.__getitems__([operator.index(index)])
+        return dict(item) if self.transform is None else item
 
     def __getitems__(self, indices: Sequence[int]) -> list[Any]:
         """Several items from one gather. A DataLoader calls this by itself."""
         checked = self._checked(indices)
         batch = self._gather(checked)
-        columns = [batch[key].tolist() if key in ("fridge", "minute") else batch[key].unbind() for key in batch]
-        items = [dict(zip(batch, values, strict=True)) for values in zip(*columns, strict=True)]
         if self.transform is None:
-            return items
+            return [LazyItem(batch, at) for at in range(len(checked))]
+        items = [item_of(batch, at) for at in range(len(checked))]
         return transform_items(self.transform, items, checked.tolist(), self.seed, self.epoch)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -154,25 +160,40 @@ class FridgeDataset(Dataset[Any]):
         return default_collate(self.__getitems__(checked.tolist()))
 
     def loader(
-        self, batch_size: int = 256, shuffle: bool = False, *, drop_last: bool = False, shard: bool = True
+        self,
+        batch_size: int = 256,
+        shuffle: bool = False,
+        *,
+        drop_last: bool = False,
+        shard: bool = True,
     ) -> BatchLoader:
         """Batches without workers. Under torch.distributed, `shard` gives each process its part."""
-        return BatchLoader(self, require_whole("batch_size", batch_size, 1), shuffle, drop_last, shard)
+        return BatchLoader(
+            self, require_whole("batch_size", batch_size, 1), shuffle, drop_last, shard
+        )
 
     def _checked(self, indices: ArrayLike) -> NDArray[np.int64]:
-        array = np.asarray(indices).astype(np.int64, casting="same_kind").reshape(-1)
+        array = np.asarray(indices).reshape(-1)
+        if not array.size or array.dtype.kind not in "iu":
+            raise IndexError("Give one or more whole numbers as indices.")
         if array.min() < -len(self) or array.max() >= len(self):
             raise IndexError(f"An index is out of range for {len(self):,} windows.")
-        return array % len(self)
+        return np.asarray(array, np.int64) % len(self)
 
-    def _gather(self, indices: NDArray[np.int64]) -> dict[str, torch.Tensor]:
+    def _gather(self, indices: NDArray[np.int64]) -> Batch:
         if self._gatherer is None:
             self._gatherer = Gatherer(self._fridges, self._scaling, self._normalize)
         fridges, starts = self._index.locate(indices)
         x, mask = self._gatherer(fridges, starts, self.window, self.resolution)
         minutes = starts + self.window - 1
         labels = self._targets.at(fridges, minutes)
-        batch = {"x": x, "mask": mask, **labels, "fridge": self._positions[fridges], "minute": minutes}
+        batch = {
+            "x": x,
+            "mask": mask,
+            **labels,
+            "fridge": self._positions[fridges],
+            "minute": minutes,
+        }
         return {key: torch.from_numpy(array) for key, array in batch.items()}
 
 

@@ -1,0 +1,11 @@
+import pytest
+
+from fridgebench import load_fleet
+from tests.data.tiny import TINY
+
+
+@pytest.fixture(scope="package")
+def tiny_root(tmp_path_factory):
+    root = tmp_path_factory.mktemp("tiny")
+    load_fleet(root, generate=True, fleet=TINY)
+    return root

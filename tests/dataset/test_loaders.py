@@ -1,0 +1,204 @@
+"""Every way of batching gives the same batches, in any process."""
+
+import copy
+import json
+import multiprocessing
+import pickle
+import random
+import sys
+from datetime import datetime
+
+import numpy as np
+import psutil
+import pytest
+import torch
+from torch.utils.data import DataLoader, Subset, default_collate
+
+from examples import train_masked_model
+from fridgebench import FleetSpec, Fridge, FridgeBenchError, FridgeDataset, load_fleet
+from fridgesim import FridgeConfig
+from fridgesim.outputs import YEAR
+from tests.data.tiny import failing, output_of, start_python
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded, use of fork")
+START_METHODS = [m for m in ("fork", "spawn") if m in multiprocessing.get_all_start_methods()]
+
+
+def assert_same(batches, expected):
+    torch.testing.assert_close(list(batches), list(expected), rtol=0, atol=0)
+
+
+def counting(windows):
+    """A dataset in which a window's `minute` is its index."""
+    fridge = Fridge("a", "train", datetime(2024, 1, 1), ["power_w"], np.ones((windows, 1)))
+    return FridgeDataset([fridge], window=1, stride=1)
+
+
+def order_of(loader):
+    return [batch["minute"].tolist() for batch in loader]
+
+
+def with_draws(item):
+    draws = [torch.rand(()).item(), np.random.rand(), random.random()]
+    return {**item, "draws": torch.tensor(draws)}
+
+
+@pytest.mark.parametrize("target", ["degradation", "horizon", "fault_type", "rul"])
+def test_both_loaders_give_what_collating_single_items_gives(tiny_root, target):
+    dataset = FridgeDataset(tiny_root, split="all", stride=997, target=target)
+    items = list(dataset)
+    expected = [default_collate(items[first : first + 50]) for first in range(0, len(items), 50)]
+    assert_same(dataset.loader(50), expected)
+    assert_same(DataLoader(dataset, 50), expected)
+    assert_same(DataLoader(Subset(dataset, range(50, 100)), 50), expected[1:2])
+
+
+def relabel(items):
+    items[3]["y"] = torch.tensor(7.0)
+    return default_collate(items)
+
+
+@pytest.mark.parametrize(
+    "collate",
+    [
+        relabel,
+        lambda items: default_collate(items[::-1]),
+        lambda items: default_collate(items[:2]),
+        lambda items: default_collate(pickle.loads(pickle.dumps(items))),
+        lambda items: default_collate([copy.copy(item) for item in items]),
+        lambda items: default_collate([(item, 1) for item in items]),
+        lambda items: [item.pop("x").sum() for item in items],
+    ],
+)
+def test_a_collate_function_may_treat_items_as_the_dicts_they_stand_for(tiny_root, collate):
+    dataset = FridgeDataset(tiny_root)
+    batch = next(iter(DataLoader(dataset, 5, collate_fn=collate)))
+    assert_same([batch], [collate([dataset[index] for index in range(5)])])
+
+
+@pytest.mark.parametrize("start_method", START_METHODS)
+def test_workers_give_the_same_batches_and_draws_in_each_epoch(tiny_root, start_method):
+    dataset = FridgeDataset(tiny_root, stride=1999, transform=with_draws)
+    dataset[0]  # the maps are open before the workers start
+    workers = DataLoader(
+        dataset, 8, num_workers=2, multiprocessing_context=start_method, persistent_workers=True
+    )
+    own = dataset.loader(8)
+    for _ in range(2):
+        expected = list(own)  # sets the dataset's epoch
+        assert_same(workers, expected)
+
+
+def test_draws_depend_on_seed_epoch_and_index_alone(tiny_root):
+    def draws(index, seed=0, epoch=0):
+        dataset = FridgeDataset(load_fleet(tiny_root), seed=seed, transform=with_draws)
+        dataset.set_epoch(epoch)
+        return dataset.batch([9, index])["draws"][1].tolist(), dataset[index]["draws"].tolist()
+
+    cases = [draws(0), draws(1), draws(0, seed=1), draws(0, epoch=1)]
+    assert all(in_batch == alone for in_batch, alone in cases)
+    assert len({number for _, alone in cases for number in alone}) == 12
+
+
+def test_a_transform_leaves_the_callers_random_numbers_alone(tiny_root):
+    def next_draws(disturb):
+        for seed in (torch.manual_seed, np.random.seed, random.seed):
+            seed(5)
+        disturb()
+        return with_draws({})["draws"].tolist()
+
+    dataset = FridgeDataset(tiny_root, transform=with_draws)
+    assert next_draws(lambda: dataset[0]) == next_draws(lambda: None)
+
+
+def test_a_used_dataset_pickles_small_and_its_copy_gives_the_same_items(tiny_root):
+    dataset = FridgeDataset(tiny_root, stride=1)
+    expected = dataset.batch(range(0, len(dataset), 50))
+    pickled = pickle.dumps(dataset)
+    assert len(pickled) < 20_000
+    assert_same([pickle.loads(pickled).batch(range(0, len(dataset), 50))], [expected])
+
+
+def private_megabytes(items):
+    default_collate(items)
+    memory = psutil.Process().memory_info()
+    return (memory.rss - memory.shared) / 1e6
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's count of anonymous memory")
+def test_a_workers_private_memory_stays_flat_over_an_epoch(tmp_path):
+    spec = FleetSpec(0, [(FridgeConfig("long", 3 * YEAR), "train")])  # 95 MB
+    dataset = FridgeDataset(tmp_path, generate=True, fleet=spec, stride=30)
+    sizes = list(DataLoader(dataset, 256, True, num_workers=1, collate_fn=private_megabytes))
+    assert max(sizes) - sizes[5] < 10
+
+
+def test_large_batches_that_are_kept_are_never_overwritten(tiny_root):
+    dataset = FridgeDataset(tiny_root, window=1440)
+    kept, copies = [], []
+    for batch in dataset.loader(128):
+        kept.append((batch["x"][3, 100:], batch["mask"].numpy()[5]) if len(kept) % 3 == 0 else ())
+        copies.append(copy.deepcopy(kept[-1]))
+    assert_same(kept, copies)
+
+
+def test_a_shuffled_pass_has_every_window_once_in_an_order_set_by_the_epoch():
+    loader = counting(10).loader(4, shuffle=True)
+    first, second = order_of(loader), order_of(loader)
+    assert [len(batch) for batch in first] == [4, 4, 2]
+    assert sorted(np.concatenate(first)) == sorted(np.concatenate(second)) == list(range(10))
+    assert first != second
+    resumed = counting(10).loader(4, shuffle=True)
+    resumed.set_epoch(1)
+    assert order_of(resumed) == second
+
+
+def test_drop_last_leaves_only_whole_batches():
+    loader = counting(5).loader(2, drop_last=True)
+    assert (len(loader), order_of(loader)) == (2, [[0, 1], [2, 3]])
+    with pytest.raises(FridgeBenchError, match="batch_size must be a whole number"):
+        counting(5).loader(0)
+
+
+SHARDING = """
+import json, sys
+import torch.distributed as distributed
+from torch.utils.data import DataLoader, DistributedSampler
+from tests.dataset.test_loaders import counting, order_of
+distributed.init_process_group("gloo", sys.argv[1], rank=int(sys.argv[2]), world_size=2)
+dataset = counting(9)
+loaders = {
+    "shuffled": dataset.loader(2, shuffle=True),
+    "single": dataset.loader(1),
+    "whole batches": dataset.loader(2, drop_last=True),
+    "unsharded": dataset.loader(9, shard=False),
+    "sampler": DataLoader(dataset, 5, sampler=DistributedSampler(dataset, shuffle=False)),
+}
+print(json.dumps({name: [len(loader), order_of(loader)] for name, loader in loaders.items()}))
+distributed.barrier()
+distributed.destroy_process_group()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
+def test_two_processes_share_the_windows_in_equally_many_batches(tmp_path, monkeypatch):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    meeting = (tmp_path / "meeting").as_uri()
+    processes = [start_python("-c", SHARDING, meeting, rank) for rank in range(2)]
+    first, second = (json.loads(output_of(process).splitlines()[-1]) for process in processes)
+    shuffled = first["shuffled"][1] + second["shuffled"][1]
+    assert (first["shuffled"][0], second["shuffled"][0], len(shuffled)) == (3, 3, 6)
+    assert sorted(np.concatenate(shuffled)) == list(range(9))
+    assert first["single"] == [5, [[0], [2], [4], [6], [8]]]
+    assert second["single"] == [5, [[1], [3], [5], [7], [0]]]
+    assert second["whole batches"] == [2, [[1, 3], [5, 7]]]
+    assert first["unsharded"] == second["unsharded"] == [1, [list(range(9))]]
+    assert second["sampler"] == [1, [[1, 3, 5, 7, 0]]]
+
+
+def test_the_example_learns_to_beat_chance(tmp_path, capsys):
+    splits = {"a": "train", "b": "train", "c": "target"}
+    members = [(failing(name, "FAN_DEGRAD"), split) for name, split in splits.items()]
+    train_masked_model.main(load_fleet(tmp_path, True, fleet=FleetSpec(0, members)), epochs=15)
+    precision, _, chance = capsys.readouterr().out.rstrip(")\n").split()[-3:]
+    assert float(precision) > 2 * float(chance)
