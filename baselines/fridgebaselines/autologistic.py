@@ -43,7 +43,7 @@ class Autologistic(SignalModel):
     """
 
     def __init__(
-        self, l2: float = 10.0, prior_precision: float = 300.0, positive_weight: float = 2.0
+        self, l2: float = 10.0, prior_precision: float = 1000.0, positive_weight: float = 2.0
     ) -> None:
         super().__init__()
         self.l2 = positive("l2", l2)

@@ -3,6 +3,7 @@
 This is the one model that imports the simulator's equations, and the leaderboard does not rank it.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from fridgebaselines.features.evidence import FLOOR, EvidenceFilter, Signatures
 from fridgebaselines.features.residuals import Residuals
-from fridgebaselines.features.series import HOUR, Flags, Floats, recently
+from fridgebaselines.features.series import HOUR, Flags, Floats, all_hour, recently
 from fridgebaselines.features.signals import SETTLING_MINUTES
 from fridgebench import SENSORS, Fridge, FridgeBenchError, Readings
 from fridgesim import FAULT_CODES, FridgeConfig
@@ -63,7 +64,7 @@ class Ceiling:
         settled = ~recently(~whole.running, SETTLING_MINUTES)
         measured = whole.mask[:, _COLUMNS].any(axis=0)
         sums = _hourly_sums(whole.values, measured, settled, parameters(self.config))
-        restart = ~whole.running.reshape(-1, HOUR).all(axis=1)
+        restart = ~all_hour(whole.running)
         evidence = EvidenceFilter(_signatures(self.config), _LARGEST_HOURLY_LOG_RATIO)
         odds = evidence.update(Residuals(sums[0], sums[1], restart)).sum(axis=1)
         return np.asarray(np.log(np.maximum(odds, np.exp(FLOOR))))
@@ -74,14 +75,13 @@ def _signatures(config: FridgeConfig) -> Signatures:
 
     def moved(fault: int, progress: float) -> float:
         start = (config.initial_wear, config.initial_thermal_resistance)
-        change = np.subtract(*(degradation.health(fault, at, *start) for at in (progress, 0.0)))
-        return float(np.linalg.norm(change))
+        return math.dist(*(degradation.health(fault, at, *start) for at in (progress, 0.0)))
 
     shifts = np.zeros((len(FAULT_CODES), _STAGES, len(FAULT_CODES)))
     for fault in range(len(FAULT_CODES)):
         stages = [moved(fault, (stage + 0.5) / _STAGES) for stage in range(_STAGES)]
         shifts[fault, :, fault] = np.divide(stages, moved(fault, _PROBE_PROGRESS))
-    days = [np.mean(fault.degradation_days) for fault in config.failures.types] or [5.5]
+    days = [sum(fault.degradation_days) / 2 for fault in config.failures.types] or [5.5]
     return Signatures(shifts, min(1.0, _STAGES / (24 * float(np.mean(days)))))
 
 

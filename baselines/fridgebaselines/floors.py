@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fridgebaselines.checks import positive, whole
-from fridgebaselines.features.series import HOUR, Floats, Rows, latest
+from fridgebaselines.features.series import HOUR, Floats, Rows, all_hour, latest
 from fridgebench import Fridge, Readings
 
 _OLDEST_DAY = 120
@@ -69,7 +69,6 @@ class Calendar:
 
 def _ages(readings: Readings) -> Rows:
     """Each hour's day since the last repair. Days before the first repair are counted apart."""
-    stopped = ~readings.running[: readings.hours * HOUR].reshape(-1, HOUR).all(axis=1)
-    repaired = latest(stopped)
-    days = np.minimum((np.arange(len(stopped)) - repaired) // 24, _OLDEST_DAY)
+    repaired = latest(~all_hour(readings.running))
+    days = np.minimum((np.arange(readings.hours) - repaired) // 24, _OLDEST_DAY)
     return np.where(repaired < 0, days + _OLDEST_DAY + 1, days)

@@ -14,14 +14,14 @@ from torch import Tensor, nn
 from fridgebaselines.checks import positive, share, whole
 from fridgebaselines.features.hourly import CHANNELS, HourlyReference, RecentLevel
 from fridgebaselines.features.residuals import REFERENCE_HOURS, too_little_history
-from fridgebaselines.features.series import DAY, HOUR, Floats
+from fridgebaselines.features.series import DAY, HOUR, Floats, all_hour
 from fridgebaselines.features.signals import SETTLING_MINUTES
 from fridgebaselines.signal_model import healthy_past
 from fridgebench import SENSORS, Fridge, FridgeBenchError, FridgeDataset, Readings
 
 _WINDOW_HOURS = 192
 _MOST_WINDOWS = 2000
-_BATCH_SIZE = 32
+_BATCH_SIZE = 64
 _BURN_IN_HOURS = 8  # a window may open inside a degradation, with nothing yet to tell it by
 _SETTLING_HOURS = SETTLING_MINUTES // HOUR
 _SMOOTHING = 2 / 25  # as steady as a mean of 24 hours
@@ -30,13 +30,13 @@ _SMOOTHING = 2 / 25  # as steady as a mean of 24 hours
 class _Network(nn.Module):
     def __init__(self, hidden: int) -> None:
         super().__init__()
-        self.recurrent = nn.GRU(3 * len(CHANNELS), hidden, batch_first=True)
+        self.recurrent = nn.GRU(2 * len(CHANNELS), hidden, batch_first=True)
         self.output = nn.Linear(hidden, 1)
 
     def forward(self, z: Tensor, state: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        """Logits for `[batch, hours, views, channels]` z-scores that are NaN where masked."""
-        inputs = torch.cat([torch.asinh(z.nan_to_num(0.0) / 2), z[:, :, :1].isfinite()], dim=2)
-        states, last = self.recurrent(inputs.flatten(2), state)
+        """Logits for `[batch, hours, channels]` z-scores that are NaN where masked."""
+        inputs = torch.cat([torch.asinh(z.nan_to_num(0.0) / 2), z.isfinite()], dim=2)
+        states, last = self.recurrent(inputs, state)
         return self.output(states).squeeze(-1), last
 
 
@@ -53,8 +53,8 @@ class Gru:
     def __init__(
         self,
         hidden: int = 32,
-        epochs: int = 10,
-        learning_rate: float = 0.01,
+        epochs: int = 8,
+        learning_rate: float = 0.02,
         sensor_dropout: float = 0.1,
         device: str = "cpu",
         seed: int = 0,
@@ -69,7 +69,7 @@ class Gru:
 
     def fit(self, fridges: Sequence[Fridge]) -> None:
         z, labels = _training_windows(fridges)
-        seen = z.isfinite().flatten(0, 2).any(dim=0).tolist()
+        seen = z.isfinite().flatten(0, 1).any(dim=0).tolist()
         self.channels = [name for name, used in zip(CHANNELS, seen, strict=True) if used]
         with _one_thread(), torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(self.seed)
@@ -78,8 +78,8 @@ class Gru:
             steps = self.epochs * -(-len(z) // _BATCH_SIZE)
             schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, steps)
             for _ in range(self.epochs):
-                for batch in torch.randperm(len(z)).split(_BATCH_SIZE):
-                    dropped = torch.rand(len(batch), 1, 1, len(CHANNELS)) < self.sensor_dropout
+                for batch in torch.split(torch.randperm(len(z)), _BATCH_SIZE):
+                    dropped = torch.rand(len(batch), 1, len(CHANNELS)) < self.sensor_dropout
                     logits, _ = network(z[batch].masked_fill(dropped, torch.nan).to(self.device))
                     loss = nn.functional.binary_cross_entropy_with_logits(
                         logits[:, _BURN_IN_HOURS:], labels[batch, _BURN_IN_HOURS:].to(self.device)
@@ -106,9 +106,9 @@ class Gru:
     def adapt(self, past: Fridge) -> Self:
         adapted = copy.copy(self)
         if (recent := healthy_past(past)) is not None:
-            means = recent.readings.hourly()
-            healthy = recent.healthy[: len(means) * HOUR].reshape(-1, HOUR).all(axis=1)
-            adapted.reference = HourlyReference.fit(means, healthy)
+            adapted.reference = HourlyReference.fit(
+                recent.readings.hourly(), all_hour(recent.healthy)
+            )
         return adapted
 
     def state(self) -> dict[str, Any]:
@@ -137,8 +137,8 @@ class _Stream:
 
     def update(self, readings: Readings) -> Floats:
         means = readings.hourly()
-        risks, z = np.zeros(len(means)), np.full((len(means), len(CHANNELS)), np.nan)
-        live = readings.running[: len(means) * HOUR].reshape(-1, HOUR).all(axis=1)
+        risks = np.zeros(len(means))
+        live = all_hour(readings.running)
         if self._reference is None:
             live[: self._collect_first_week(means)] = False
         extended = np.concatenate([self._last_means, means])
@@ -163,7 +163,7 @@ class _Stream:
         if self._reference is None:
             return too_little_history(len(self._first_week))
         if not self._in_use():
-            return "These readings give none of the model's inputs. Train it on your sensors."
+            return "The model's sensors are absent, or never vary. Train it on those that you have."
         return None
 
     def _in_use(self) -> list[str]:
@@ -187,9 +187,7 @@ class _Stream:
         risks = np.zeros(len(z))
         if settling < len(z):
             with _one_thread(), torch.no_grad():
-                hours = torch.tensor(
-                    self._level.both_views(z[settling:])[None], dtype=torch.float32
-                )
+                hours = torch.tensor(self._level.take_off(z[settling:])[None], dtype=torch.float32)
                 logits, self._state = self._model.network(hours, self._state)
             risks[settling:] = logits[0].double().sigmoid().numpy()
         return risks
@@ -204,16 +202,22 @@ def _training_windows(fridges: Sequence[Fridge]) -> tuple[Tensor, Tensor]:
     """Each window's z-scores and hourly labels."""
     stride = DAY * (1 + sum(map(len, fridges)) // (DAY * _MOST_WINDOWS))
     window = (_WINDOW_HOURS + 1) * HOUR
-    dataset = FridgeDataset(
-        fridges, split="all", window=window, stride=stride, resolution=HOUR, normalize=False
-    )
+    try:
+        dataset = FridgeDataset(
+            fridges, split="all", window=window, stride=stride, resolution=HOUR, normalize=False
+        )
+    except FridgeBenchError:
+        raise FridgeBenchError(
+            "Gru needs training fridges that have its sensors and run 9 days without a failure. "
+            "Add longer records, or choose another model."
+        ) from None
     references = [_first_week_reference(f.readings[: 28 * DAY].hourly()) for f in dataset.fleet]
     hourly_labels = [fridge.hourly_labels() for fridge in dataset.fleet]
     z, labels = [], []
     for batch in dataset.loader(256, shard=False):
         means = batch["x"].masked_fill(~batch["mask"], torch.nan).numpy()
         for own, at, minute in zip(means, batch["fridge"], batch["minute"].tolist(), strict=True):
-            z.append(RecentLevel().both_views(references[at].z_scores(own)).astype(np.float32))
+            z.append(RecentLevel().take_off(references[at].z_scores(own)).astype(np.float32))
             labels.append(hourly_labels[at][: minute // HOUR + 1][-_WINDOW_HOURS:])
     return torch.tensor(np.array(z), dtype=torch.float32), torch.tensor(np.array(labels)).float()
 

@@ -1,29 +1,18 @@
-"""The hour-by-hour loops that NumPy cannot vectorise. One file, so Numba's cache sees each edit."""
+"""The hour-by-hour loops that NumPy cannot vectorise."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-Floats = NDArray[np.floating[Any]]
-Flags = NDArray[np.bool_]
+from fridgebaselines.compiling import compiled
+from fridgebaselines.features.series import Flags, Floats
 
 LARGEST_ODDS = 1e9  # a cap lets the odds fall again soon after a harmless event
 MEMORY_RATE = 1 / 12
 
 
-def _compiled(function: Function) -> Function:
-    try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
-    except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
-
-
-@_compiled
+@compiled
 def filter_stages(
     ratios: Floats, restart: Flags, odds: Floats, onset: float, advance: float
 ) -> Floats:
@@ -47,7 +36,7 @@ def filter_stages(
     return totals
 
 
-@_compiled
+@compiled
 def cumulative_sums(z: Floats, restart: Flags, sums: Floats, slack: float, cap: float) -> Floats:
     """Page's CUSUM of each column of `z`, carried in `sums`."""
     out = np.zeros(z.shape)
@@ -59,7 +48,7 @@ def cumulative_sums(z: Floats, restart: Flags, sums: Floats, slack: float, cap: 
     return out
 
 
-@_compiled
+@compiled
 def run_autologistic(drive: Floats, restart: Flags, feedback: Floats, memory: Floats) -> Floats:
     """Logits that add `feedback` times the last probability and its moving mean to `drive`.
 
@@ -77,7 +66,7 @@ def run_autologistic(drive: Floats, restart: Flags, feedback: Floats, memory: Fl
     return out
 
 
-@_compiled
+@compiled
 def through_time(slopes: Floats, probabilities: Floats, restart: Flags, feedback: Floats) -> None:
     """Turn each logit's direct derivatives into total ones, through the earlier probabilities."""
     last = np.zeros(slopes.shape[1])
@@ -94,7 +83,7 @@ def through_time(slopes: Floats, probabilities: Floats, restart: Flags, feedback
             mean[at] += MEMORY_RATE * (last[at] - mean[at])
 
 
-@_compiled
+@compiled
 def sum_trees(
     rows: Floats,
     roots: NDArray[np.int64],

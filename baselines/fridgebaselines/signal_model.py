@@ -24,8 +24,10 @@ from fridgebaselines.features.summary import WINDOW_HOURS, Summary, SummaryStrea
 from fridgebaselines.threads import one_blas_thread
 from fridgebench import Fridge, FridgeBenchError, Readings
 
-ADAPTATION_DAYS = 60
+ADAPTATION_DAYS = 42
 """Adaptation reads this much of the past, so each call costs the same however long the record."""
+
+_REFINING_DAYS = 21  # the last degradation, and the healthy days before it
 
 Head = Callable[[Residuals, Summary], Floats]
 
@@ -83,8 +85,8 @@ class SignalModel(ABC):
     @one_blas_thread()
     def fit(self, fridges: Sequence[Fridge]) -> None:
         records = [(_residuals(fridge), fridge.episodes) for fridge in fridges]
-        seen = sum((one.information.any(axis=0) for one, _ in records), np.zeros(len(SIGNALS)))
-        self.signals = [name for name, count in zip(SIGNALS, seen, strict=True) if count]
+        seen = {at for one, _ in records for at in np.flatnonzero(one.information.any(axis=0))}
+        self.signals = [SIGNALS[at] for at in sorted(seen)]
         if not self.signals or not any(_labelled_hours(fridge).any() for fridge in fridges):
             raise FridgeBenchError(
                 f"{type(self).__name__} needs training fridges with power or temperature readings "
@@ -104,7 +106,7 @@ class SignalModel(ABC):
         return self.stream().update(readings)
 
     def score_since(self, readings: Readings, hour: int) -> Floats:
-        """All memory is wiped in a failure, so an adapted copy can start shortly before the last."""
+        """All memory is wiped in a failure, so an adapted copy can start just before the last."""
         stopped = np.flatnonzero(~readings.running[: hour * HOUR])
         if self.baseline is None or not len(stopped):
             return self.score(readings)[hour:]
@@ -119,8 +121,9 @@ class SignalModel(ABC):
             return adapted  # too little is known; the copy finds its own reference week
         first, readings, healthy = recent
         adapted.baseline = baseline = fit_baseline(readings, np.arange(first, len(past)), healthy)
-        labels = past.hourly_labels()[first // HOUR :]
-        adapted._refine(lambda: self._examples(residuals_of(readings, baseline, first), labels))
+        start = max(first, (len(past) - _REFINING_DAYS * DAY) // HOUR * HOUR)
+        lately, labels = readings[start - first :], past.hourly_labels()[start // HOUR :]
+        adapted._refine(lambda: self._examples(residuals_of(lately, baseline, start), labels))
         return adapted
 
     def state(self) -> dict[str, Any]:
@@ -167,8 +170,9 @@ class RiskStream:
             return too_little_history(self._residuals.reference_hours)
         if not self._in_use():
             return (
-                f"These readings give none of the model's signals ({', '.join(self._model.signals)})."
-                " Train a model on the sensors that you have, with track=plug or track.sensors=[...]."
+                "The model's sensors are absent, or never vary. It needs a signal such as "
+                f"{' or '.join(self._model.signals[:2])}. Train a model on the sensors that you "
+                "have, with track=plug or track.sensors=[...]."
             )
         return None
 

@@ -1,5 +1,5 @@
 # A logistic model that also takes its own earlier probabilities.
 _target_: fridgebaselines.Autologistic
 l2: 10.0
-prior_precision: 300.0
+prior_precision: 1000.0
 positive_weight: 2.0

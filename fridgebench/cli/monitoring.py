@@ -1,5 +1,6 @@
 """The `monitor` command."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,6 +32,8 @@ def monitor(
     from fridgebench.monitoring.records import monitor_record
 
     saved = load_model(model)
+    if math.isinf(saved.threshold):
+        warn("Warning: the model never alerts, as no threshold beat silence in its training.")
     for chosen in _choose(root, fridge, seed):
         monitored = monitor_record(chosen, saved)
         monitored.save(out / chosen.name)

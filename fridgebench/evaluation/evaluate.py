@@ -112,8 +112,8 @@ class _Transfer:
         scored: dict[str, list[Scored]] = {setting: [] for setting in SETTINGS}
         for fold in range(min(self.folds, len(ordered))):
             left_out = ordered[fold :: self.folds]
-            model = _copy(unfitted)
-            model.fit([fridge for fridge in training if fridge not in left_out])
+            model, excluded = _copy(unfitted), set(left_out)
+            model.fit([fridge for fridge in training if fridge not in excluded])
             for fridge in left_out:
                 for setting, risks in self._risks(model, fridge).items():
                     scored[setting].append(Scored(fridge, {EVERY_FAULT: risks}))

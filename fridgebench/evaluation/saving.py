@@ -94,9 +94,7 @@ def _find(path: Path) -> Path:
     for folder in (path, path / MODEL_FOLDER, *([path.parent] if path.is_file() else [])):
         if (folder / _DOCUMENT).is_file():
             return folder
-    raise FridgeBenchError(
-        f"{path} holds no saved model. Give the folder of a run of `python -m fridgebench.experiment`."
-    )
+    raise FridgeBenchError(f"{path} holds no saved model. Give the folder of an experiment's run.")
 
 
 def _has_state_methods(kind: type) -> bool:

@@ -38,7 +38,7 @@ def fridge_risks(
         copy = model.adapt(until(known, call))
         if not callable(getattr(copy, "score", None)):
             raise ModelError(
-                f"{model_name(model)}.adapt returned {type(copy).__name__}. Return the adapted copy."
+                f"{model_name(model)}.adapt returned {type(copy).__name__}. Return the new copy."
             )
         first, last = call // HOUR, next_call // HOUR
         if first < last:

@@ -131,7 +131,7 @@ def _flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
     for track, by_setting in ranked.items():
         for setting, rows in by_setting.items():
             for row in rows:
-                record = {
+                record: dict[str, Any] = {
                     "track": track,
                     "setting": setting,
                     "rank": row.rank,

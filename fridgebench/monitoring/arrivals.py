@@ -37,7 +37,7 @@ class MinuteGrid:
         if minutes[0] < self._next_allowed:
             raise FridgeBenchError(
                 f"The reading at {times[0]} is too late: the monitor is at "
-                f"{start + np.timedelta64(self._next_allowed, 'm')}. Give readings in order of time."
+                f"{start + np.timedelta64(self._next_allowed, 'm')}. Give readings in order."
             )
         steps = np.diff(minutes, prepend=self._open_minute)
         if steps.max() > LONGEST_GAP_DAYS * DAY:
@@ -79,7 +79,7 @@ class MinuteGrid:
 def _parse(rows: pd.DataFrame | Mapping[str, Any]) -> tuple[NDArray[Any], NDArray[np.float64]]:
     """Minutes in order of time, and a row of values for each."""
     frame = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame([rows])
-    stamps = frame["timestamp"] if "timestamp" in frame else frame.index
+    stamps = frame.get("timestamp", frame.index)
     try:
         if pd.api.types.is_numeric_dtype(stamps) and len(stamps):
             raise ValueError

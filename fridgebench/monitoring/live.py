@@ -88,7 +88,7 @@ class Monitor:
 
     @property
     def limitation(self) -> str | None:
-        """Why the risks so far mean little, or None."""
+        """Why the risks so far mean nothing, or None. While there is one, no alert is raised."""
         if self._scored_minutes and not self._seen_any and self._saved.sensors != SENSORS:
             return (
                 f"The model's sensors are absent: it reads {', '.join(self._saved.sensors)}. "
@@ -99,8 +99,6 @@ class Monitor:
         if self._scored_minutes <= WARM_UP_MINUTES:
             days = self._scored_minutes / DAY
             return f"Too little history: alerts begin after 7 days, and there are {days:.1f}."
-        if self._saved.threshold == np.inf:
-            return "The model never alerts: no threshold beat silence on its training fridges."
         return None
 
     def _take(self, pieces: Iterable[Readings]) -> list[Hour]:
@@ -118,16 +116,17 @@ class Monitor:
         measured = readings.mask.any(axis=1).reshape(-1, HOUR).sum(axis=1)
         self._seen_any |= bool(measured.any())
         candidates = (risks >= self._saved.threshold) & readings.running[HOUR - 1 :: HOUR]
+        first, self._scored_minutes = self._scored_minutes, self._scored_minutes + len(readings)
+        candidates &= self.limitation is None
         start, hours = self._grid.start, []
         for at, risk in enumerate(risks.tolist()):
-            minute = self._scored_minutes + at * HOUR + HOUR - 1
+            minute = first + at * HOUR + HOUR - 1
             due = minute >= max(WARM_UP_MINUTES, self._last_alert + QUIET_MINUTES)
             if alert := bool(due and candidates[at] and measured[at]):
                 self._last_alert = minute
             time = None if start is None else start + timedelta(minutes=minute)
             signals = self._signals(at) if alert else {}
             hours.append(Hour(minute, time, risk, alert, int(measured[at]), signals))
-        self._scored_minutes += len(readings)
         return hours
 
     def _signals(self, at: int) -> dict[str, float]:

@@ -52,8 +52,8 @@ def monitor_record(fridge: Fridge, saved: SavedModel) -> Monitored:
             "signals": [describe_signals(hour) for hour in hours],
         }
     )
-    if monitor.limitation and not table["risk"].gt(0).any():
-        table["risk"] = np.nan  # zeros would read as a clean bill of health
+    if monitor.limitation:
+        table["risk"] = np.nan  # a low risk would read as a clean bill of health
     return Monitored(fridge, saved.threshold, table, monitor.limitation)
 
 

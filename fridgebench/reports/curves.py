@@ -42,8 +42,8 @@ def draw_threshold_curves(settings: Mapping[str, Figures]) -> Figure:
 
 @styled()
 def draw_calibration(settings: Mapping[str, Figures]) -> Figure:
-    figure = Figure(figsize=(4.2, 3.8))
-    axes = figure.add_axes((0.16, 0.14, 0.8, 0.82))
+    figure = Figure(figsize=(4.2, 4.2))
+    axes = figure.add_axes((0.16, 0.12, 0.8, 0.75))
     axes.plot([0, 1], [0, 1], ":", color=GREY)
     for setting, figures in settings.items():
         if calibration := figures["calibration"]:
@@ -51,7 +51,7 @@ def draw_calibration(settings: Mapping[str, Figures]) -> Figure:
             label = f"{setting}, Brier score {calibration['brier']:.3f}"
             axes.plot(x, y, "o-", markersize=4, color=SETTING_COLOURS[setting], label=label)
     axes.set(xlabel="Mean risk", ylabel="Share of hours in which an alert is true")
-    axes.legend(loc="lower right")
+    figure.legend(loc="upper center")
     return figure
 
 
@@ -68,7 +68,7 @@ def draw_trade_offs(names: Sequence[str], points: Mapping[str, Mapping[str, Figu
                 marker, colour = looks[name]
                 x, y = figures["false_alerts"], figures["detection_rate"]
                 style = {"color": colormaps["tab10"](colour), "alpha": 0.85, "clip_on": False}
-                (handles[name],) = axes.plot(x, y, marker, markersize=8, **style)  # type: ignore[arg-type]
+                (handles[name],) = axes.plot(x, y, marker, markersize=8, **style)
         axes.set(title=setting, ylim=(-0.04, 1.04))
         axes.grid(alpha=0.25)
     for axes in panels:

@@ -27,7 +27,7 @@ def draw_risk(
 ) -> Figure:
     """`alerts` has the minutes of each kind: "true alert", "false alert" or plain "alert"."""
     figure = Figure(figsize=(10.5, 1.9))
-    axes = figure.add_axes((0.05, 0.2, 0.94, 0.58))  # a fixed layout renders twice as fast
+    axes = figure.add_axes((0.05, 0.2, 0.925, 0.58))  # a fixed layout renders twice as fast
     handles = _risk_panel(axes, fridge, risks, threshold, alerts)
     figure.text(0.05, 0.9, title, fontweight="bold")
     figure.legend(handles=handles, loc="upper right", ncols=len(handles), columnspacing=1)
@@ -78,6 +78,7 @@ def _risk_panel(
             markersize=5,
             transform=axes.get_xaxis_transform(),
             clip_on=False,
+            in_layout=False,
             label=kind,
         )
     if not ((risks < 0) | (risks > 1)).any() and not 1 < threshold < math.inf:

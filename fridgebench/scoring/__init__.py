@@ -1,1 +1,1 @@
-"""From risks to alerts to figures. Nothing here knows about models; docs/scoring.md has the rules."""
+"""From risks to alerts to figures. Nothing here knows of models; see docs/scoring.md."""

@@ -1,8 +1,8 @@
 """Figures as a function of the threshold, the best threshold, and calibration."""
 
 import math
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +28,9 @@ class Scored(NamedTuple):
 
 def best_threshold(scored: Sequence[Scored], protocol: str) -> float:
     """The candidate with the highest warning score; infinite if none beats silence."""
-    curve = threshold_curve(scored, protocol, candidates=240)
+    # Once false alerts cost twice what all failures could earn, no lower threshold can win.
+    points = _falling_thresholds(scored, protocol, candidates=240)
+    curve = list(takewhile(lambda point: point["warning_score"] > -2, points))[::-1]
     best = max((point["warning_score"] for point in curve), default=0.0)
     if best <= 0:
         return math.inf
@@ -37,21 +39,25 @@ def best_threshold(scored: Sequence[Scored], protocol: str) -> float:
 
 
 def threshold_curve(scored: Sequence[Scored], protocol: str, candidates: int = 60) -> list[Figures]:
+    return list(_falling_thresholds(scored, protocol, candidates))[::-1]
+
+
+def _falling_thresholds(
+    scored: Sequence[Scored], protocol: str, candidates: int
+) -> Iterator[Figures]:
     eligible = []
     for fridge, rounds in scored:
         minutes = risk_minutes(len(next(iter(rounds.values()))))
         allowed = may_alert(fridge, minutes)
         eligible.append((fridge, minutes[allowed], {k: r[allowed] for k, r in rounds.items()}))
-    curve = []
-    for threshold in _candidates(*_pooled(scored, protocol), candidates):
+    for threshold in reversed(_candidates(*_pooled(scored, protocol), candidates)):
         figures = headline(
             [
                 tally(f, {k: space_out(at[r >= threshold]) for k, r in rounds.items()}, protocol)
                 for f, at, rounds in eligible
             ]
         )
-        curve.append({"threshold": threshold, **{name: figures[name] for name in _CURVE_FIGURES}})
-    return curve
+        yield {"threshold": threshold, **{name: figures[name] for name in _CURVE_FIGURES}}
 
 
 def _candidates(risks: Risks, true: NDArray[np.bool_], count: int) -> list[float]:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fridgebaselines.features.kernels import sum_by_hour
 from fridgebaselines.features.power import running_power
 from fridgebaselines.features.series import HOUR, Flags, Floats, Observed, Rows
 from fridgebaselines.features.signals import IS_RELATIVE, observe
@@ -14,6 +15,7 @@ LEAST_SAMPLES = 30
 _OUTLIER_DEVIATIONS = 5.0
 _LIVELY_BELOW_REPEATS = 0.2
 _LOAD_BIN_C = 0.25
+_POOLED_HOURS = 48  # about how long evidence is gathered, while a baseline's error stays the same
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,9 @@ class Linear:
 
     @classmethod
     def fit(cls, values: Floats, inputs: tuple[Floats | Flags, ...]) -> Self:
-        design = np.stack([np.ones(len(values)), *inputs])
+        if not inputs:
+            return cls(np.array([values.mean(dtype=np.float64)], np.float32))
+        design = np.array([np.ones(len(values)), *inputs], np.float64)
         gram = design @ design.T
         return cls(
             np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), design @ values).astype(np.float32)
@@ -47,6 +51,7 @@ class LoadCurve:
     amperes: Floats
     condenser_c: float
     slope: float
+    slope_variance: float
 
     @classmethod
     def fit(cls, values: Floats, inputs: tuple[Floats | Flags, ...]) -> Self:
@@ -56,9 +61,9 @@ class LoadCurve:
         condenser = inputs[2] if usual[2] else np.zeros(len(values))
         whole = np.isfinite(inside) & np.isfinite(condenser)
         if not whole.any():
-            return cls(None, np.zeros(1), np.array([values.mean()]), 0.0, 0.0)
+            return cls(None, np.zeros(1), np.array([values.mean()]), 0.0, 0.0, 0.0)
         values, inside, condenser = values[whole], inside[whole], condenser[whole]
-        bins = (np.clip(inside, -60, 60) / _LOAD_BIN_C + 60 / _LOAD_BIN_C).astype(np.intp)
+        bins = ((inside.clip(-60, 60) + 60) / _LOAD_BIN_C).astype(np.intp)
         counts = np.bincount(bins)
         filled = counts > 0
         knots = np.bincount(bins, inside)[filled] / counts[filled]
@@ -70,7 +75,15 @@ class LoadCurve:
             slope = float(
                 np.clip(slope, -0.5 / (np.abs(heat).max() + 1), 0.9 / (np.abs(heat).max() + 1))
             )
-        return cls(cabinet, knots, amperes, float(condenser.mean()), slope)
+        misfit = np.mean((values - level * (1 + slope * heat)) ** 2)
+        variance = float(misfit / np.sum((level * heat) ** 2)) if slope else 0.0
+        return cls(cabinet, knots, amperes, float(condenser.mean()), slope, variance)
+
+    def doubt(self, inputs: tuple[Floats | Flags, ...]) -> Floats:
+        """The variance of the expectation, as a share. It grows as the seasons move the room."""
+        if not self.slope:
+            return np.zeros(0, np.float32)
+        return self.slope_variance * (inputs[2] - self.condenser_c) ** 2
 
     def __call__(self, count: int, inputs: tuple[Floats | Flags, ...]) -> Floats:
         inside = np.zeros(count) if self.cabinet is None else inputs[self.cabinet]
@@ -86,20 +99,15 @@ class SignalBaseline(NamedTuple):
 
     def hourly(self, observed: Observed, hours: int) -> tuple[Floats, Floats]:
         """Each hour's score and information: their ratio estimates the signal's shift."""
-        expected = self.expect(len(observed.rows), observed.inputs)
-        residual = observed.values - expected
-        valid = np.isfinite(residual)
-        if self.drops_repeats and observed.repeated is not None:
-            valid &= ~observed.repeated
-        lever = expected if self.relative else np.ones_like(expected)
-        if not valid.all():
-            lever, residual = np.where(valid, lever, 0), np.where(valid, residual, 0)
-        edges = np.searchsorted(observed.rows, np.arange(hours + 1) * HOUR)
-        filled = edges[1:] > edges[:-1]
-        score, information = np.zeros((2, hours))
-        score[filled] = np.add.reduceat(lever * residual, edges[:-1][filled])
-        information[filled] = np.add.reduceat(lever * lever, edges[:-1][filled])
-        return score / self.variance, information / self.variance
+        rows, values, inputs, repeated = observed
+        expected = self.expect(len(rows), inputs).astype(np.float32, copy=False)
+        skipped = repeated if self.drops_repeats and repeated is not None else np.zeros(0, np.bool_)
+        doubt = self.expect.doubt(inputs) if isinstance(self.expect, LoadCurve) else values[:0]
+        score, information, doubted = sum_by_hour(
+            rows, values, expected, self.relative, skipped, doubt, hours
+        )
+        variance = self.variance + _POOLED_HOURS * doubted
+        return score / variance, information / variance
 
 
 class Baseline(NamedTuple):
@@ -131,7 +139,7 @@ def _fit_signal(name: str, observed: Observed, hours: int) -> SignalBaseline | N
     for is_refit in (False, True):
         expect = kind.fit(observed.values, observed.inputs)
         squares = (observed.values - expect(len(observed.rows), observed.inputs)) ** 2
-        variance = float(np.nanmean(squares))
+        variance = float(squares.mean() if kind is Linear else np.nanmean(squares))
         ordinary = ~(squares > _OUTLIER_DEVIATIONS**2 * variance)
         if is_refit or ordinary.all() or name == "duty":
             break

@@ -16,14 +16,14 @@ from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.recursions import filter_stages
 from fridgebench import Episode
 
-STAGES = 48
+STAGES = 32
 ONSETS_PER_HOUR = 1 / 4000  # of one fault type; it only sets where the log odds are centred
 FLOOR = float(np.log(ONSETS_PER_HOUR)) - 2
 
 _FITTED_PROGRESS = 0.6  # warnings are won early, so the late part must not bend the curve
 _EXPONENTS = np.array([0.6, 0.8, 1.0, 1.25, 1.5, 2.0])
 _SIGNIFICANT_Z = 4.0
-_LARGEST_HOURLY_LOG_RATIO = 6.0  # one odd hour must not decide
+_LARGEST_HOURLY_LOG_RATIO = 12.0  # one odd hour may raise an alert, but is soon outweighed
 
 
 class Signatures(NamedTuple):
@@ -44,7 +44,8 @@ class EvidenceFilter:
     def update(self, residuals: Residuals) -> Floats:
         """`[hours, faults]` odds that each fault is under way."""
         seen = np.concatenate([residuals.score, residuals.information], axis=1)
-        ratios = seen[:, self._used] @ self._weights[self._used]
+        used = self._used[seen[:, self._used].any(axis=0)]
+        ratios = seen[:, used] @ self._weights[used]
         np.exp(np.clip(ratios, -self._largest_step, self._largest_step, out=ratios), out=ratios)
         by_stage = ratios.reshape(len(seen), *self._odds.shape)
         return filter_stages(
@@ -81,7 +82,7 @@ def _fit_curves(score: Floats, information: Floats) -> tuple[Floats, Floats]:
     """From `[episodes, exponents, signals]` sums, each signal's size and exponent."""
     # A very precise fridge must not outvote the others: no episode counts above the median one.
     precision = information[:, 0]
-    typical = np.ma.median(np.ma.masked_equal(precision, 0), axis=0).filled(1.0)
+    typical = np.array([np.median(one[one > 0]) if one.any() else 1.0 for one in precision.T])
     share = (typical / np.maximum(precision, typical))[:, None]
     total = np.maximum((share * information).sum(axis=0), 1e-12)
     sizes = (share * score).sum(axis=0) / total

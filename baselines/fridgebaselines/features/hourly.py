@@ -66,11 +66,11 @@ class RecentLevel:
     def __init__(self) -> None:
         self._sums = np.zeros((2, 1, len(CHANNELS)))
 
-    def both_views(self, z: Floats) -> Floats:
-        """`[hours, 2, channels]`: the next hours' z-scores as they are, and without the level."""
+    def take_off(self, z: Floats) -> Floats:
+        """The next hours' `[hours, channels]` z-scores, less the level."""
         seen = np.stack([np.clip(np.nan_to_num(z), -6, 6), np.isfinite(z)])
         sums, self._sums = lfilter([1], [1, 1 / _LEVEL_HOURS - 1], seen, axis=1, zi=self._sums)
-        return np.stack([z, z - sums[0] / np.maximum(sums[1], 1)], axis=1)
+        return np.asarray(z - sums[0] / np.maximum(sums[1], 1))
 
 
 def _outputs(means: Floats) -> Floats:
@@ -92,4 +92,4 @@ def _inputs(means: Floats, typical: Floats) -> Floats:
 def _may_explain(column: int) -> Flags:
     """Which of the inputs a sensor may use: never itself."""
     sources = [-1, _COMPRESSOR, -1, -1, -1, _COMPRESSOR, *_CABINETS, *_CABINETS, _COMPRESSOR]
-    return np.array(sources) != column
+    return np.array([source != column for source in sources])

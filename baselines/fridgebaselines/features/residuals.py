@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgebaselines.features.baseline import Baseline, fit_baseline
-from fridgebaselines.features.series import CONTEXT_MINUTES, DAY, HOUR, Flags, Floats, Rows, delayed
+from fridgebaselines.features.series import (
+    CONTEXT_MINUTES,
+    DAY,
+    HOUR,
+    Flags,
+    Floats,
+    Rows,
+    all_hour,
+    delayed,
+)
 from fridgebaselines.features.signals import SETTLING_MINUTES, SIGNALS, observe
 from fridgebench import Readings
 
@@ -74,7 +83,7 @@ class ResidualStream:
                     at = SIGNALS.index(name)
                     sums = signals[name].hourly(observed, extended.hours)
                     score[:, at], information[:, at] = sums[0][earlier:], sums[1][earlier:]
-        restart = ~readings.running.reshape(hours, HOUR).all(axis=1)
+        restart = ~all_hour(readings.running)
         restart[:learning] = True
         score[restart] = information[restart] = 0
         self._context = joined([extended[-CONTEXT_MINUTES:]])
@@ -83,7 +92,7 @@ class ResidualStream:
 
     def _collect_reference(self, readings: Readings) -> int:
         """Keep what the reference needs of these hours, and return how many it takes up."""
-        has_readings = (readings.mask.any(axis=1) & readings.running).reshape(-1, HOUR).any(axis=1)
+        has_readings = ~all_hour(~(readings.mask.any(axis=1) & readings.running))
         counted = self.reference_hours + np.cumsum(has_readings)
         hours = min(int(np.searchsorted(counted, REFERENCE_HOURS)) + 1, len(counted))
         # One empty hour stands in for a gap of any length.
@@ -108,6 +117,8 @@ def residuals_of(
     readings: Readings, baseline: Baseline | None = None, first_minute: int = 0
 ) -> Residuals:
     stream = ResidualStream(baseline, first_minute)
-    empty = Residuals(*np.zeros((2, 0, len(SIGNALS))), np.zeros(0, np.bool_))
+    empty = Residuals(
+        np.zeros((0, len(SIGNALS))), np.zeros((0, len(SIGNALS))), np.zeros(0, np.bool_)
+    )
     parts = [empty, *(stream.update(block) for block in blocks(readings))]
     return Residuals(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

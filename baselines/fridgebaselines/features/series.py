@@ -26,7 +26,8 @@ class Observed(NamedTuple):
 
 def delayed(series: NDArray[Any], minutes: int = 1) -> NDArray[Any]:
     """The series as it was `minutes` earlier; zero before its start."""
-    shifted = np.zeros_like(series)
+    shifted = np.empty(series.shape, series.dtype)
+    shifted[:minutes] = 0
     shifted[minutes:] = series[:-minutes]
     return shifted
 
@@ -38,6 +39,11 @@ def recently(flags: Flags, minutes: int) -> Flags:
         step = min(covered, minutes - covered)
         seen, covered = seen | delayed(seen, step), covered + step
     return seen
+
+
+def all_hour(flags: Flags) -> Flags:
+    """For each whole hour, whether the flag was up in all its minutes."""
+    return np.asarray(flags[: len(flags) // HOUR * HOUR].reshape(-1, HOUR).all(axis=1))
 
 
 def latest(flags: Flags) -> NDArray[np.int32]:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fridgebaselines.features.kernels import pick_samples
 from fridgebaselines.features.power import power_signals
 from fridgebaselines.features.series import (
     HOUR,
@@ -79,9 +80,8 @@ class _Minutes:
 
     def level(self, sensor: str, state: Flags) -> Observed:
         values, measured = self.column(sensor)
-        rows = np.flatnonzero(state & measured)
-        unchanged = values == delayed(values)
-        return Observed(rows, values[rows], (), (unchanged & delayed(unchanged))[rows])
+        rows, picked, repeated = pick_samples(np.ascontiguousarray(values), state & measured)
+        return Observed(rows, picked, (), repeated)
 
     def rate(self, sensor: str, state: Flags) -> Observed:
         level = self.level(sensor, state & delayed(self.column(sensor)[1]))

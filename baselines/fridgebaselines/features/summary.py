@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgebaselines.features.evidence import FLOOR, EvidenceFilter, Signatures
+from fridgebaselines.features.kernels import pool_z_scores, take_off_level
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.series import Flags, Floats, Rows, latest
 from fridgebaselines.features.signals import SIGNALS
@@ -30,60 +31,41 @@ class Summary(NamedTuple):
 class SummaryStream:
     def __init__(self, signatures: Signatures | None) -> None:
         self._filters = [EvidenceFilter(signatures) for _ in range(2)] if signatures else []
-        self._tail = np.zeros((0, 4, len(SIGNALS)))  # score and information in both views
+        self._tail = np.zeros((2, 2, 0, len(SIGNALS)))  # by view: score and information
         self._tail_restart = np.zeros(0, np.bool_)
 
     def update(self, residuals: Residuals) -> Summary:
-        hours, earlier = len(residuals.restart), len(self._tail)
-        history = np.concatenate([self._tail, np.zeros((hours, 4, len(SIGNALS)))])
-        history[earlier:, 0], history[earlier:, 1] = residuals.score, residuals.information
+        hours, earlier = len(residuals.restart), len(self._tail_restart)
+        history = np.zeros((2, 2, earlier + hours, len(SIGNALS)))
+        history[:, :, :earlier] = self._tail
+        history[0, 0, earlier:], history[0, 1, earlier:] = residuals.score, residuals.information
         restart = np.concatenate([self._tail_restart, residuals.restart])
-        oldest = latest(restart)[earlier:] + 1
-        end = np.arange(earlier, earlier + hours) + 1
-        live = np.flatnonzero(history[:, 1].any(axis=0))  # most fridges lack most signals
-        own = history[:, :, live]
-
-        own[earlier:, 2:] = _against_recent_past(own[:, :2], oldest, end)
-        totals = _running_totals(own)
-        z = np.zeros((hours, 2, len(WINDOW_HOURS), len(SIGNALS)), np.float32)
-        for at, window in enumerate(WINDOW_HOURS):
-            pooled = totals[end] - totals[np.maximum(end - window, oldest)]
-            z[:, :, at, live] = _ratio(pooled[:, 0::2], np.sqrt(np.maximum(pooled[:, 1::2], 0)))
-        history[:, :, live] = own
-        self._tail = history[-_RECENT_SPAN_HOURS:].copy()
+        oldest = latest(restart)[earlier:].astype(np.intp) + 1
+        take_off_level(
+            history[1], history[0], *_recent_past(oldest, np.arange(hours) + earlier + 1)
+        )
+        self._tail = history[:, :, -_RECENT_SPAN_HOURS:].copy()
         self._tail_restart = restart[-_RECENT_SPAN_HOURS:].copy()
 
-        evidence = np.zeros((hours, 2, 0), np.float32)
-        if self._filters:
-            views = history[earlier:].reshape(hours, 2, 2, len(SIGNALS))
-            odds = np.stack(
-                [
-                    one.update(Residuals(views[:, at, 0], views[:, at, 1], residuals.restart))
-                    for at, one in enumerate(self._filters)
-                ],
-                axis=1,
-            )
-            odds = np.concatenate([odds.sum(axis=2, keepdims=True), odds], axis=2)
-            evidence = np.log(np.maximum(odds, np.exp(FLOOR))).astype(np.float32)
-        return Summary(z, evidence, residuals.restart)
+        z = np.zeros((2, hours, len(WINDOW_HOURS), len(SIGNALS)), np.float32)
+        for view, sums in zip(z, history, strict=True):
+            pool_z_scores(view, sums, oldest, np.array(WINDOW_HOURS))
+        evidence = self._evidence(history[:, :, earlier:], residuals.restart)
+        return Summary(z.swapaxes(0, 1), evidence, residuals.restart)
+
+    def _evidence(self, views: Floats, restart: Flags) -> Floats:
+        if not self._filters:
+            return np.zeros((len(restart), 2, 0), np.float32)
+        pairs = zip(self._filters, views, strict=True)
+        odds = np.stack(
+            [one.update(Residuals(view[0], view[1], restart)) for one, view in pairs], axis=1
+        )
+        odds = np.concatenate([odds.sum(axis=2, keepdims=True), odds], axis=2)
+        return np.asarray(np.log(np.maximum(odds, np.exp(FLOOR))), np.float32)
 
 
-def _against_recent_past(sums: Floats, oldest: Rows, end: Rows) -> Floats:
-    """The last hours' score and information, with each signal's earlier level taken off."""
-    totals = _running_totals(sums)
-    age = end - oldest
+def _recent_past(oldest: Rows, end: Rows) -> tuple[Rows, Rows]:
+    """Each hour's span of earlier hours; empty while a restart is too recent."""
     first = np.maximum(end - _RECENT_SPAN_HOURS, oldest)
-    last = np.maximum(end - np.minimum(_RECENT_LAG_HOURS, age // 2), first)
-    score, information = (totals[last] - totals[first]).swapaxes(0, 1)
-    known = (information > 1e-6) & (last - first >= _LEAST_RECENT_HOURS)[:, None]
-    now = sums[end - 1]
-    detrended = now[:, 0] - now[:, 1] * _ratio(score, information)
-    return np.stack([detrended * known, now[:, 1] * known], axis=1)
-
-
-def _running_totals(hourly: Floats) -> Floats:
-    return np.concatenate([np.zeros((1, *hourly.shape[1:])), np.cumsum(hourly, axis=0)])
-
-
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 1e-6)  # type: ignore[no-any-return]
+    last = end - np.minimum(_RECENT_LAG_HOURS, (end - oldest) // 2)
+    return first, np.where(last - first >= _LEAST_RECENT_HOURS, last, first)

@@ -1,0 +1,110 @@
+"""The models' arithmetic against plain transcriptions and other libraries."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+import torch
+from scipy.special import expit
+from sklearn.ensemble import HistGradientBoostingClassifier
+
+from fridgebaselines import Autologistic, autologistic
+from fridgebaselines.boosting import export_forest, forest_logits
+from fridgebaselines.features.residuals import Residuals
+from fridgebaselines.features.signals import SIGNALS
+from fridgebaselines.features.summary import WINDOW_HOURS, SummaryStream
+from fridgebaselines.recursions import MEMORY_RATE, cumulative_sums, filter_stages
+
+
+def test_the_autologistic_fit_is_where_autograd_finds_no_slope():
+    generator = np.random.default_rng(0)
+    columns = np.column_stack([np.ones(300), generator.normal(size=(300, 2))])
+    labels = np.convolve(columns[:, 1], np.ones(4))[:300] + generator.normal(size=300) > 1
+    restart = np.arange(300) % 100 == 0
+    weights = np.where(labels, 2.0, 1.0) * ~restart
+    centre, precision = np.full(5, 0.1), np.full(5, 2.0)
+
+    def slope(parameters):
+        theta = torch.tensor(parameters, requires_grad=True)
+        loss, last, mean = (theta - torch.tensor(centre)).square().sum(), 0.0, 0.0
+        for t in range(300):
+            if restart[t]:
+                last = mean = 0.0
+                continue
+            last = torch.sigmoid(
+                torch.tensor(columns[t]) @ theta[:3] + theta[3] * last + theta[4] * mean
+            )
+            mean = mean + MEMORY_RATE * (last - mean)
+            loss = loss - weights[t] * torch.log(last if labels[t] else 1 - last)
+        loss.backward()
+        return theta.grad.norm()
+
+    hours = autologistic._Hours(columns, restart, labels, weights)
+    fitted = autologistic._maximise_posterior(hours, centre, precision)
+    assert fitted[3] > 1  # it found the memory that the labels have
+    assert slope(fitted) < 0.01 * slope(centre)
+
+
+def test_calibration_is_a_logistic_regression_on_the_logit():
+    generator = np.random.default_rng(1)
+    logits = generator.normal(0, 2, 20_000)
+    labels = generator.random(20_000) < expit(0.5 * logits - 1)
+    expected = sm.Logit(labels, sm.add_constant(logits)).fit(disp=False).params
+    assert autologistic._calibrate(logits, labels) == pytest.approx(expected, abs=0.005)
+
+
+def test_the_table_of_coefficients_has_a_row_and_an_error_for_each(small_fleet):
+    model, training = Autologistic(), small_fleet.select("train")
+    model.fit(training)
+    table = model.coefficients(training)
+    assert table["coefficient"].tolist() == model.parameters.tolist()
+    assert table["term"].is_unique
+    assert table["std_error"].between(0, 5).all()
+
+
+def test_exported_trees_predict_as_scikit_learn_does():
+    generator = np.random.default_rng(2)
+    columns = generator.normal(size=(2000, 5))
+    labels = columns[:, 0] * columns[:, 1] + columns[:, 2] > 0
+    fit = HistGradientBoostingClassifier(max_iter=15).fit(columns, labels)
+    assert forest_logits(export_forest(fit), columns) == pytest.approx(
+        fit.decision_function(columns)
+    )
+
+
+def test_the_stage_filter_is_the_forward_algorithm():
+    ratios = np.exp(np.random.default_rng(3).normal(size=(30, 1, 4)))
+    moves = 0.7 * np.eye(4) + 0.3 * np.eye(4, k=-1)
+    odds, expected = np.zeros(4), []
+    for ratio in ratios[:, 0]:
+        odds = (moves @ odds + [0.01, 0, 0, 0]) * ratio
+        expected.append(odds.sum())
+    found = filter_stages(ratios, np.zeros(30, bool), np.zeros((1, 4)), 0.01, 0.3)
+    assert found[:, 0] == pytest.approx(expected)
+
+
+def test_a_cusum_gains_above_its_slack_holds_in_a_gap_and_restarts():
+    z = np.array([[2.0], [3.0], [0.0], [-1.0], [5.0], [0.5]])
+    restart = np.array([0, 0, 0, 0, 1, 0], bool)
+    assert cumulative_sums(z, restart, np.zeros(1), 1.0, 100.0)[:, 0].tolist() == [1, 3, 3, 1, 0, 0]
+
+
+def test_pooled_z_scores_use_the_trailing_window_since_the_last_restart():
+    generator = np.random.default_rng(4)
+    score, information = (
+        generator.normal(size=(200, len(SIGNALS))),
+        generator.random((200, len(SIGNALS))),
+    )
+    restart = np.arange(200) == 100
+    z = SummaryStream(None).update(Residuals(score, information, restart)).z
+    for hour in (3, 99, 110, 199):
+        for at, window in enumerate(WINDOW_HOURS):
+            span = slice(max(hour + 1 - window, 101 if hour > 100 else 0), hour + 1)
+            expected = score[span].sum(0) / np.sqrt(information[span].sum(0))
+            assert z[hour, 0, at] == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_recent_past_view_is_blind_to_a_constant_offset():
+    ones = np.ones((300, len(SIGNALS)))
+    z = SummaryStream(None).update(Residuals(3 * ones, ones, np.zeros(300, bool))).z
+    assert z[-1, 0, 1] == pytest.approx(3 * np.sqrt(24))
+    assert np.abs(z[:, 1]).max() < 1e-6

@@ -1,0 +1,48 @@
+import sys
+
+import pytest
+
+from fridgebench import FleetSpec, cli, load_fleet
+from tests.support import SHARED_SETTINGS, SMALL_FLEET
+
+
+@pytest.fixture(scope="session")
+def small_configs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("configs")
+    for name, settings in SMALL_FLEET.items():
+        (folder / f"{name}.yaml").write_text(settings + SHARED_SETTINGS)
+    return sorted(folder.glob("*.yaml"))
+
+
+@pytest.fixture(scope="session")
+def small_overrides(small_configs):
+    """The Hydra overrides that select the small fleet."""
+    return ["fleet.fridges=0", f"fleet.add=[{','.join(map(str, small_configs))}]"]
+
+
+@pytest.fixture(scope="session")
+def small_root(tmp_path_factory, small_configs):
+    root = tmp_path_factory.mktemp("root")
+    load_fleet(root, generate=True, fleet=FleetSpec(0, small_configs))
+    return root
+
+
+@pytest.fixture(scope="session")
+def small_fleet(small_root):
+    return load_fleet(small_root)
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run the `fridgebench` command in this process, and insist on its exit status."""
+
+    def call(*arguments, status=0):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["fridgebench", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        output = capsys.readouterr()
+        assert stop.value.code == status, output.err
+        return output
+
+    return call
