@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from statistics import median
 
 import psutil
 
@@ -33,29 +34,34 @@ POLL_SECONDS = 0.02
 def scale_table(
     scratch: Path, names: Sequence[str], fridges: int, days: int
 ) -> Iterator[tuple[str, ...]]:
-    from experiments.speed_rows import experiment_arguments
-
     yield HEADER
-    root = scratch / "root"
     for name in (name for name in ROWS if name in names):
         size, unit = (days, "days") if name.endswith("record") else (fridges, "fridges")
-        runs = []
-        for scaled in (size, size, FACTOR * size):  # the first run may have to compile
-            if name == "experiment":
-                load_fleet(root, generate=True, fleet=FleetSpec(scaled))
-                seconds, peak, _ = watch(experiment_arguments(root, scratch / "run", scaled))
-            else:
-                _, peak, printed = watch(["-m", __name__, name, str(root), str(scaled)])
-                seconds = float(printed)
-            runs.append((seconds, peak / 1e9))
-        _, (seconds, small_peak), (large_seconds, large_peak) = runs
+        seconds, peak = measure(name, scratch, size, repeats=3)  # leaves out a run that compiles
+        repeats = 1 if name == "experiment" else 3
+        large_seconds, large_peak = measure(name, scratch, FACTOR * size, repeats)
         yield (
             ROWS[name],
             f"{size:,} → {FACTOR * size:,} {unit}",
             f"{seconds:.3g} → {large_seconds:.3g} s",
             f"{large_seconds / seconds:.1f}×",
-            f"{small_peak:.2f} → {large_peak:.2f} GB",
+            f"{peak / 1e9:.2f} → {large_peak / 1e9:.2f} GB",
         )
+
+
+def measure(name: str, scratch: Path, size: int, repeats: int) -> tuple[float, float]:
+    """The median seconds and the median peak of private bytes."""
+    from experiments.speed_rows import experiment_arguments  # the timed processes don't need torch
+
+    root = scratch / "root"
+    if name == "experiment":
+        load_fleet(root, generate=True, fleet=FleetSpec(size))
+        runs = [watch(experiment_arguments(root, scratch / "run", size)) for _ in range(repeats)]
+        times = [seconds for seconds, _, _ in runs]
+    else:
+        runs = [watch(["-m", __name__, name, str(root), str(size)]) for _ in range(repeats)]
+        times = [float(printed) for _, _, printed in runs]
+    return median(times), median(peak for _, peak, _ in runs)
 
 
 def watch(arguments: Sequence[str]) -> tuple[float, int, str]:

@@ -77,6 +77,13 @@ def test_a_worker_that_cannot_see_the_root_says_so(client, tmp_path):
         list(Engine(address=client.scheduler.address).run(generation._simulate, [job]))
 
 
+def test_a_job_that_ends_every_worker_that_takes_it_is_reported(client, monkeypatch):
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
+    with pytest.raises(FridgeBenchError, match="lost a job"):
+        list(Engine(address=client.scheduler.address).run(os._exit, [1]))
+    client.wait_for_workers(2)
+
+
 def stall_after_the_first_chunk(signal_file):
     """Run on a worker: its next fridge stops half written, until the worker is killed."""
     simulate_chunks = generation.simulate_chunks

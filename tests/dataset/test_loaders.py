@@ -7,6 +7,7 @@ import pickle
 import random
 import sys
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 import psutil
@@ -133,6 +134,21 @@ def test_a_workers_private_memory_stays_flat_over_an_epoch(tmp_path):
     assert max(sizes) - sizes[5] < 10
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs rlimits")
+def test_a_fleet_may_have_more_fridges_than_the_soft_limit_on_open_files(tmp_path):
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    allowed = psutil.Process().num_fds() + 120
+    spec = FleetSpec(0, [(FridgeConfig(f"f{n}", 60), "train") for n in range(allowed)])
+    resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, limits[1]))
+    try:
+        (batch,) = FridgeDataset(tmp_path, generate=True, fleet=spec).loader(allowed)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert batch["fridge"].tolist() == list(range(allowed))
+
+
 def test_large_batches_that_are_kept_are_never_overwritten(tiny_root):
     dataset = FridgeDataset(tiny_root, window=1440)
     kept, copies = [], []
@@ -196,7 +212,9 @@ def test_two_processes_share_the_windows_in_equally_many_batches(tmp_path, monke
     assert second["sampler"] == [1, [[1, 3, 5, 7, 0]]]
 
 
-def test_the_example_learns_to_beat_chance(tmp_path, capsys):
+def test_the_example_learns_to_beat_chance(tmp_path, capsys, request):
+    request.addfinalizer(partial(torch.set_num_threads, torch.get_num_threads()))
+    torch.set_num_threads(1)  # on a busy machine, threads would wait for each other
     splits = {"a": "train", "b": "train", "c": "target"}
     members = [(failing(name, "FAN_DEGRAD"), split) for name, split in splits.items()]
     train_masked_model.main(load_fleet(tmp_path, True, fleet=FleetSpec(0, members)), epochs=15)
