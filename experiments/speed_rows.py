@@ -178,13 +178,10 @@ class FrameSlices(Dataset[Any]):
 
 
 def time_data_loader(bench: Bench) -> Iterator[Comparison]:
-    dataset, count = FridgeDataset(bench.fleet, window=60), 20
-    dataset.batch([0])  # loads the compiled code
+    dataset = FridgeDataset(bench.fleet, window=60)
     ours, theirs = (DataLoader(d, BATCH, shuffle=True) for d in (dataset, FrameSlices(dataset)))
-    seconds, sliced = in_turns(
-        5, lambda: drain(islice(ours, count)), lambda: drain(islice(theirs, count))
-    )
-    count = min(count, len(ours))
+    seconds, sliced = in_turns(3, lambda: drain(ours), lambda: drain(theirs))
+    count = len(ours)
     work = f"Plain DataLoader, a batch of {BATCH} windows of 60 minutes"
     baseline = "A Dataset that slices a DataFrame"
     yield Comparison(work, seconds / count, baseline, sliced / count, times_faster=10)
