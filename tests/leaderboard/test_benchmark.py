@@ -1,0 +1,136 @@
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+from fridgebench import evaluate
+from tests.cluster import dask_cluster, kill, worker_pids
+from tests.support import CHECKOUT, RunningPower, run
+
+OWN = "tests.support.RunningPower"
+FIGURES = ["model", "setting", "warning_score", "detection_rate", "false_alerts", "gap_low"]
+
+
+@pytest.fixture(scope="module")
+def options(small_overrides):
+    return [*small_overrides, f"models=[always,{OWN}]", "tracks=[reference]", "seeds=[0,1]"]
+
+
+@pytest.fixture(scope="module")
+def finished(options, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("benchmark")
+    run("fridgebench.benchmark", *options, cwd=folder)
+    return folder / "outputs/benchmark"
+
+
+def board(out):
+    return pd.read_csv(out / "leaderboard.csv")
+
+
+def start(options, cwd):
+    command = [sys.executable, "-m", "fridgebench.benchmark", *options, "hydra.run.dir=out"]
+    environment = {**os.environ, "PYTHONPATH": str(CHECKOUT)}
+    return subprocess.Popen(command, cwd=cwd, env=environment, start_new_session=True)
+
+
+def wait_for(process, folder, pattern):
+    while not (found := list(folder.glob(pattern))):
+        assert process.poll() is None
+        time.sleep(0.02)
+    return found
+
+
+def test_rows_are_ranked_and_no_fleet_is_left_behind(finished, small_fleet):
+    rows = board(finished).query("setting == 'common'")
+    assert rows[["rank", "model", "causality"]].to_numpy().tolist() == [
+        [1, OWN, "passed"],
+        [2, "always", "passed"],
+    ]
+    assert rows["gap"].iloc[1] == pytest.approx(rows["warning_score"].diff().iloc[1], abs=2e-4)
+    assert not list(finished.parent.parent.rglob("*.npy"))
+    stored = pd.read_csv(
+        finished / f"runs/reference/{OWN}/seed0/alerts.csv", parse_dates=["timestamp"]
+    )
+    assert (
+        stored.to_numpy().tolist()
+        == evaluate(RunningPower(), small_fleet).alerts.to_numpy().tolist()
+    )
+
+
+def test_a_killed_benchmark_resumes_where_it_stopped(options, finished, tmp_path):
+    process = start([*options, "engine.workers=1"], tmp_path)
+    (done, *_) = wait_for(process, tmp_path, "out/runs/*/*/*/job.json")
+    written = done.stat().st_mtime_ns
+    wait_for(process, tmp_path, "out/.scratch/*/fleets")
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    assert (
+        "Resuming"
+        in run("fridgebench.benchmark", *options, "hydra.run.dir=out", cwd=tmp_path).stdout
+    )
+    assert done.stat().st_mtime_ns == written
+    assert board(tmp_path / "out")[FIGURES].equals(board(finished)[FIGURES])
+    assert not list(tmp_path.rglob("*.npy"))
+
+
+def test_failed_jobs_are_reported_and_lose_no_other_and_edited_alerts_run_again(
+    options, finished, tmp_path
+):
+    out = shutil.copytree(finished, tmp_path / "out")
+    alerts = out / "runs/reference/always/seed0/alerts.csv"
+    honest = alerts.read_text()
+    alerts.write_text("setting,fridge,timestamp\n")
+    models = f"models=[always,{OWN},tests.support.Broken,tests.support.Crashing,nowhere.Model]"
+    arguments = [*options, models, "seeds=[0]", "hydra.run.dir=out"]
+    errors = run("fridgebench.benchmark", *arguments, cwd=tmp_path, status=1).stderr
+    assert "Broken on reference at seed 0 failed: RuntimeError: the model's own bug" in errors
+    assert "Crashing on reference at seed 0 failed: The process ended with the status 7" in errors
+    assert "'nowhere.Model' cannot be imported" in errors
+    assert set(board(out)["model"]) == {"always", OWN}
+    assert "the model's own bug" in (out / "leaderboard.md").read_text()
+    assert alerts.read_text() == honest
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_leaderboard(options, finished, tmp_path):
+    with dask_cluster() as client:
+        process = start(
+            [*options, "engine=dask", f"engine.address={client.scheduler.address}"], tmp_path
+        )
+        wait_for(process, tmp_path, "out/.scratch/*/fleets")
+        busy = [address for address, tasks in client.processing().items() if tasks]
+        kill(dict(zip(client.run(os.getpid), worker_pids(client), strict=True))[busy[0]])
+        assert process.wait() == 0
+    assert board(tmp_path / "out")[FIGURES].equals(board(finished)[FIGURES])
+
+
+def test_a_jobs_alerts_enter_as_a_submission_and_get_the_same_score(options, finished, tmp_path):
+    folder, fingerprints = tmp_path / "entries/mine", {}
+    folder.mkdir(parents=True)
+    for seed in (0, 1):
+        job = finished / f"runs/reference/{OWN}/seed{seed}"
+        shutil.copy(job / "alerts.csv", folder / f"seed{seed}.csv")
+        fingerprints[seed] = json.loads((job / "job.json").read_text())["fingerprint"]
+    metadata = {"format": "fridgebench-submission", "format_version": 1, "name": "mine"}
+    metadata |= {"track": "reference", "protocol": "degradation", "fingerprints": fingerprints}
+    (folder / "submission.json").write_text(json.dumps(metadata))
+    (tmp_path / "entries/empty").mkdir()
+    arguments = [*options, "models=[]", "submissions=entries", "hydra.run.dir=out"]
+    assert (
+        "submission empty was refused"
+        in run("fridgebench.benchmark", *arguments, cwd=tmp_path, status=1).stderr
+    )
+    assert board(tmp_path / "out")["warning_score"][0] == board(finished)["warning_score"][0]
+
+
+def test_an_unknown_model_stops_the_benchmark_before_any_job(options, tmp_path):
+    errors = run(
+        "fridgebench.benchmark", *options, "models=[never,cusun]", cwd=tmp_path, status=1
+    ).stderr
+    assert "Did you mean 'cusum'" in errors
+    assert not list(tmp_path.rglob("runs"))

@@ -1,0 +1,148 @@
+"""Submissions, ranking and the published pages."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from fridgebench import FridgeBenchError
+from fridgebench.leaderboard.entries import Referee
+from fridgebench.leaderboard.pages import publish
+from fridgebench.leaderboard.running import Board
+from fridgebench.leaderboard.submissions import read_submission
+
+HOSTILE = '=1+1 <img src=x onerror="document.title=1"> | [a](b) $x_{$'
+
+
+@pytest.fixture(scope="module")
+def referee(small_configs):
+    fleet, data = {"fridges": 0, "add": small_configs}, {"root": None}
+    return Referee({"fleet": fleet, "data": data, "protocol": {"name": "auto"}}, [0, 1])
+
+
+@pytest.fixture(scope="module")
+def submit(referee, tmp_path_factory):
+    def write(name="mine", late=0.0, **changes):
+        """Alerts come `late` of the way through each degradation, so they score 1 − `late`."""
+        folder, fleets = (
+            tmp_path_factory.mktemp("entry"),
+            [referee.fleet("reference", s) for s in (0, 1)],
+        )
+        for seed, fleet in enumerate(fleets):
+            rows = [
+                f"{fridge.name},{fridge.timestamps(e.onset + late * (e.failure_start - e.onset))}\n"
+                for fridge in fleet.select("target")
+                for e in fridge.episodes
+            ]
+            (folder / f"seed{seed}.csv").write_text("fridge,timestamp\n" + "".join(reversed(rows)))
+        metadata = {
+            "format": "fridgebench-submission",
+            "format_version": 1,
+            "name": name,
+            "track": "reference",
+            "protocol": "degradation",
+            "fingerprints": {seed: fleet.fingerprint for seed, fleet in enumerate(fleets)},
+        }
+        (folder / "submission.json").write_text(json.dumps(metadata | changes))
+        return folder
+
+    return write
+
+
+@pytest.fixture(scope="module")
+def published(referee, submit, tmp_path_factory):
+    board, out = Board(referee, {"reference": []}), tmp_path_factory.mktemp("board")
+    board.add(read_submission(submit("boaster", 0.75, warning_score=1.0, causality="passed")))
+    board.add(read_submission(submit(HOSTILE, 0.5)))
+    board.add(read_submission(submit("early", 0.25)))
+    board.add(replace(read_submission(submit("oracle")), ranked=False))
+    publish(board, out)
+    return out
+
+
+def test_rows_are_rescored_and_nothing_reported_is_trusted(published):
+    rows = pd.read_csv(published / "leaderboard.csv")
+    assert rows["model"].tolist() == ["oracle", "early", f"'{HOSTILE}", "boaster"]
+    assert rows["warning_score"].tolist() == [1, 0.75, 0.5, 0.25]
+    assert rows["rank"].fillna(0).tolist() == [0, 1, 2, 3]
+    assert rows[["gap", "gap_low", "gap_high"]].iloc[3].tolist() == [-0.5] * 3
+    assert set(rows["causality"]) == {"not checked"}
+
+
+def test_a_name_stays_text_in_markdown(published):
+    row = next(
+        line for line in (published / "leaderboard.md").read_text().splitlines() if "1+1" in line
+    )
+    assert row.count("|") == 10
+    assert not re.search(r"<img|\[a\]|\$", row)
+
+
+def test_the_page_sorts_in_a_real_browser_and_a_name_stays_text(published, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if browser is None and not os.environ.get("FRIDGEBENCH_REQUIRE_BROWSER"):
+        pytest.skip("needs Chromium")
+    clicks = """<script>
+    const table = document.querySelector("table");
+    const orders = [2, 2, 1, 0, 0].map((column) => {
+      table.querySelectorAll("th button")[column].click();
+      return [...table.tBodies[0].rows].map((row) => row.cells[1].textContent[0]).join("");
+    });
+    document.body.textContent = `FOUND ${orders} ${table.querySelectorAll("img").length} END`;
+    </script>"""
+    page = (published / "leaderboard.html").read_text()
+    assert all(
+        link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page)
+    )
+    (tmp_path / "page.html").write_text(page.replace("</body>", f"{clicks}</body>"))
+    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync", "dump-dom"]
+    flags += [
+        "disable-background-networking",
+        "disable-component-update",
+        f"user-data-dir={tmp_path}/profile",
+    ]
+    flags += ["no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    command = [browser, *(f"--{flag}" for flag in flags), (tmp_path / "page.html").as_uri()]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    assert re.search("FOUND (.*) END", shown)[1] == "b=eo,oe=b,=beo,e=bo,b=eo 0"
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"fingerprints": {"0": "f00", "1": "f00"}}, "fingerprint for seed 0 is 'f00'"),
+        ({"fingerprints": {"1": "f00"}}, "Seed 0 is missing"),
+        ({"fingerprints": {"../x": "f00"}}, "must be seeds"),
+        ({"protocol": "horizon"}, "protocol is 'horizon'"),
+        ({"track": "easy"}, "Unknown track 'easy'"),
+        ({"track": "plug"}, "not among `tracks`"),
+        ({"format_version": 2}, "Upgrade fridgebench"),
+        ({"name": 5}, 'needs an entry like "name"'),
+        ({"name": "Taken"}, "is taken"),
+        ({"settings": ["tuned"]}, "Unknown setting 'tuned'"),
+    ],
+)
+def test_wrong_metadata_is_refused_by_name(referee, submit, changes, message):
+    board = Board(referee, {"reference": []})
+    board.add(read_submission(submit("taken")))
+    with pytest.raises(FridgeBenchError, match=message):
+        board.add(read_submission(submit(**changes)))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (None, "Seed 1 is missing"),
+        ("fridge,timestamp\nt7,2025-01-20 10:00\n", "Unknown fridge 't7'"),
+        ("fridge,timestamp\nt1,2024-12-31 23:59\n", "outside the record of t1"),
+    ],
+)
+def test_wrong_alerts_are_refused_by_name(referee, submit, content, message):
+    path = submit() / "seed1.csv"
+    path.write_text(content) if content else path.unlink()
+    with pytest.raises(FridgeBenchError, match=message):
+        referee.rescore(read_submission(path.parent))

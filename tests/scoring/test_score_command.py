@@ -1,0 +1,49 @@
+import json
+
+import pytest
+
+from fridgebench import evaluate
+from tests.support import RunningPower
+
+
+def test_a_runs_alerts_in_any_order_give_the_runs_figures(
+    command, small_root, small_fleet, tmp_path
+):
+    result = evaluate(RunningPower(), small_fleet)
+    result.alerts.sample(frac=1, random_state=0).to_csv(tmp_path / "alerts.csv", index=False)
+    found = json.loads(
+        command("score", tmp_path / "alerts.csv", "--root", small_root, "--json").out
+    )
+    assert found["detected"] > 0
+    assert found["setting"] == "adapted"
+    for name in ("failures", "detected", "false_alerts", "mean_lead_hours", "warning_score"):
+        assert found[name] == result.settings["adapted"][name]
+
+
+def test_alerts_at_each_degradations_start_score_one(command, small_root, small_fleet, tmp_path):
+    targets = small_fleet.select("target")
+    rows = [f"{f.name},{time}\n" for f in targets for time in f.failures["degradation_start"]]
+    (tmp_path / "alerts.csv").write_text("fridge,timestamp\n" + "".join(rows))
+    assert " 1.000" in command("score", tmp_path / "alerts.csv", "--root", small_root).out
+
+
+def test_no_alerts_score_zero(command, small_root, tmp_path):
+    (tmp_path / "alerts.csv").write_text("fridge,timestamp\n")
+    found = json.loads(
+        command("score", tmp_path / "alerts.csv", "--root", small_root, "--json").out
+    )
+    assert (found["warning_score"], found["mean_lead_hours"]) == (0, None)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("t9,2025-01-20 10:00", "line 2: Unknown fridge 't9'"),
+        ("a,2025-01-20 10:00", "a is a training fridge"),
+        ("t1,2031-01-20 10:00", "outside the record of t1"),
+        ("t1,soon", "is not a date and time"),
+    ],
+)
+def test_a_bad_row_is_refused_by_name(command, small_root, tmp_path, row, message):
+    (tmp_path / "alerts.csv").write_text(f"fridge,timestamp\n{row}\nt1,2025-01-21 10:00\n")
+    assert message in command("score", tmp_path / "alerts.csv", "--root", small_root, status=1).err
