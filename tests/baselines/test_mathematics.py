@@ -9,6 +9,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 
 from fridgebaselines import Autologistic, autologistic
 from fridgebaselines.boosting import export_forest, forest_logits
+from fridgebaselines.features.baseline import LoadCurve
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import WINDOW_HOURS, SummaryStream
@@ -108,3 +109,14 @@ def test_the_recent_past_view_is_blind_to_a_constant_offset():
     z = SummaryStream(None).update(Residuals(3 * ones, ones, np.zeros(300, bool))).z
     assert z[-1, 0, 1] == pytest.approx(3 * np.sqrt(24))
     assert np.abs(z[:, 1]).max() < 1e-6
+
+
+def test_the_load_curve_finds_the_condensers_slope_though_it_warms_with_the_cabinet():
+    generator = np.random.default_rng(5)
+    inside = generator.uniform(3, 6, 5000)
+    condenser = 30 + 3 * inside + generator.normal(size=5000)
+    current = (1 + 0.05 * inside) * (1 + 0.01 * (condenser - condenser.mean()))
+    curve = LoadCurve.fit(current, (inside, np.full(5000, np.nan), condenser))
+    assert curve.slope == pytest.approx(0.01, rel=0.1)
+    seen_and_not = np.array([4.0, 9.0]), np.full(2, np.nan), np.full(2, condenser.mean())
+    assert curve(2, seen_and_not) == pytest.approx([1.2, np.nan], rel=0.005, nan_ok=True)

@@ -15,6 +15,8 @@ LEAST_SAMPLES = 30
 _OUTLIER_DEVIATIONS = 5.0
 _LIVELY_BELOW_REPEATS = 0.2
 _LOAD_BIN_C = 0.25
+_LOAD_BIN_SAMPLES = 8
+_SLOPE_STEPS = 3
 _POOLED_HOURS = 48  # about how long evidence is gathered, while a baseline's error stays the same
 
 
@@ -43,7 +45,8 @@ class Linear:
 class LoadCurve:
     """Current as a curve over the cabinet's temperature, times a line in the condenser's.
 
-    Its inputs are the fridge, freezer and condenser temperatures, NaN where unmeasured.
+    Its inputs are the fridge, freezer and condenser temperatures, NaN where unmeasured. It expects
+    nothing (NaN) of a cabinet warmer or colder than it has seen.
     """
 
     cabinet: int | None
@@ -63,20 +66,23 @@ class LoadCurve:
         if not whole.any():
             return cls(None, np.zeros(1), np.array([values.mean()]), 0.0, 0.0, 0.0)
         values, inside, condenser = values[whole], inside[whole], condenser[whole]
-        bins = ((inside.clip(-60, 60) + 60) / _LOAD_BIN_C).astype(np.intp)
+        bins = _load_bins(inside)
         counts = np.bincount(bins)
-        filled = counts > 0
-        knots = np.bincount(bins, inside)[filled] / counts[filled]
-        heat, slope = condenser - condenser.mean(), 0.0
-        for _ in range(3):
-            amperes = np.bincount(bins, values / (1 + slope * heat))[filled] / counts[filled]
-            level = np.interp(inside, knots, amperes)
-            slope = float((values - level) @ (level * heat) / (np.sum((level * heat) ** 2) + 1e-9))
-            slope = float(
-                np.clip(slope, -0.5 / (np.abs(heat).max() + 1), 0.9 / (np.abs(heat).max() + 1))
-            )
-        misfit = np.mean((values - level * (1 + slope * heat)) ** 2)
-        variance = float(misfit / np.sum((level * heat) ** 2)) if slope else 0.0
+
+        def bin_means(series: Floats | Flags) -> Floats:
+            return np.bincount(bins, series) / counts
+
+        knots, heat, slope = bin_means(inside), condenser - condenser.mean(), 0.0
+        # Only warmth within a bin tells the slope: a daily defrost ties the bins to a time of day.
+        spare_heat = heat - bin_means(heat)[bins]
+        for _ in range(_SLOPE_STEPS):
+            level = np.interp(inside, knots, bin_means(values / (1 + slope * heat)))
+            misfit, lever = values - level * (1 + slope * heat), level * spare_heat
+            slope += float(misfit @ lever / (lever @ lever + 1e-9))
+            slope = float(np.clip(slope, *np.array([-0.5, 0.9]) / (np.abs(heat).max() + 1)))
+        variance = float(np.mean(misfit**2) / (lever @ lever + 1e-9))
+        amperes = np.pad(bin_means(values / (1 + slope * heat)), 1, "edge")
+        knots = np.r_[knots[0] - _LOAD_BIN_C / 2, knots, knots[-1] + _LOAD_BIN_C / 2]
         return cls(cabinet, knots, amperes, float(condenser.mean()), slope, variance)
 
     def doubt(self, inputs: tuple[Floats | Flags, ...]) -> Floats:
@@ -87,8 +93,20 @@ class LoadCurve:
 
     def __call__(self, count: int, inputs: tuple[Floats | Flags, ...]) -> Floats:
         inside = np.zeros(count) if self.cabinet is None else inputs[self.cabinet]
-        level = np.interp(inside, self.knots_c, self.amperes)
+        level = np.interp(inside, self.knots_c, self.amperes, left=np.nan, right=np.nan)
         return level * (1 + self.slope * (inputs[2] - self.condenser_c)) if self.slope else level
+
+
+def _load_bins(inside: Floats | Flags) -> Rows:
+    """Number the samples by temperature, with thin bins merged into their neighbours."""
+    narrow = ((inside.clip(-60, 60) + 60) / _LOAD_BIN_C).astype(np.intp)
+    merged, held, current = np.zeros(narrow.max() + 1, np.intp), 0, 0
+    counts, left = np.bincount(narrow), len(inside)
+    for at in np.flatnonzero(counts):
+        if min(held, left) >= _LOAD_BIN_SAMPLES:
+            held, current = 0, current + 1
+        merged[at], held, left = current, held + counts[at], left - counts[at]
+    return np.asarray(merged[narrow])
 
 
 class SignalBaseline(NamedTuple):
@@ -156,7 +174,9 @@ def _dispersion(score: Floats, information: Floats) -> float:
     if not seen.any():
         return 1.0
     ratio = float(np.mean(score[seen] ** 2 / information[seen]))
-    return max(ratio, 0.05) if abs(ratio - 1) > 3 * np.sqrt(2 / seen.sum()) else 1.0
+    margin = 3 * np.sqrt(2 / seen.sum())
+    # A week that is calm by chance must not make the signal jumpy for good.
+    return max(ratio, 0.05) if ratio > 1 + margin or ratio < 0.75 - margin else 1.0
 
 
 def _subset(observed: Observed, kept: Flags) -> Observed:
