@@ -26,15 +26,15 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> None:
     from fridgebench.evaluation.evaluate import evaluate
     from fridgebench.evaluation.tracks import track_from
     from fridgebench.reports.tables import show_result
+    from fridgebench.scoring.protocol import choose_protocol
 
     settings = building.plain_settings(config)
     model = building.build_model(building.own_arguments(settings["model"], overrides))
-    track = track_from(settings["track"])
+    track, protocol = track_from(settings["track"]), settings["protocol"]["name"]
+    choose_protocol(protocol, [])  # refuses a wrong name before a fleet is simulated
     spec, engine = building.fleet_spec(settings, track.field), building.build_engine(settings)
     fleet = building.open_data(settings["data"], spec, settings["seed"], engine, progress=True)
-    result = evaluate(
-        model, fleet, track=track, protocol=settings["protocol"]["name"], progress=True
-    )
+    result = evaluate(model, fleet, track=track, protocol=protocol, progress=True)
     show_result(result.to_dict())
     result.save(folder)
     say(f"Results and report.html are in {folder}")

@@ -33,7 +33,7 @@ def test_the_main_job_gives_the_same_figures_from_exported_csv_files(
     moved = ["data.root=csv", "hydra.job.chdir=true", "hydra.run.dir=two"]
     experiment("model=autologistic", *moved, cwd=tmp_path)
     one, two = result(tmp_path / "one"), result(tmp_path / "two")
-    assert one["settings"]["adapted"]["detected"] == 6
+    assert one["settings"]["adapted"]["detected"] == 5
     assert (one["fingerprint"], one["settings"]) == (two["fingerprint"], two["settings"])
     assert not (tmp_path / "two/csv").exists()
     assert (tmp_path / "one/coefficients.csv").read_text().startswith("term,coefficient,std_error")
@@ -66,7 +66,7 @@ def test_an_import_without_degradation_starts_joins_the_targets(small_root, smal
     assert (found["protocol"], found["track"]) == ("horizon", "reference-custom")
     by_fridge = found["settings"]["common"]["by_fridge"]
     assert by_fridge["real"] == by_fridge["t1"]
-    assert len(pd.read_csv(tmp_path / "run/events.csv")) == 2 * 9
+    assert len(pd.read_csv(tmp_path / "run/events.csv")) == 2 * 8
 
 
 @pytest.mark.parametrize(

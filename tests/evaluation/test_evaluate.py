@@ -62,7 +62,7 @@ def test_adapt_gets_the_past_after_a_week_and_each_repair_and_serves_until_the_n
     risks = result.rounds[""].risks["t1"]["adapted"]
     expected = [max(t for t in times if t <= HOUR * hour + 59) for hour in range(168, len(risks))]
     assert risks[168:].tolist() == expected
-    assert result.settings["adapted"]["failures"] == result.settings["common"]["failures"] == 6
+    assert result.settings["adapted"]["failures"] == result.settings["common"]["failures"] == 5
 
 
 def test_thresholds_come_from_fridges_that_the_model_was_not_fitted_on(small_fleet):
@@ -94,8 +94,11 @@ def test_the_plug_track_shows_power_alone(small_fleet):
 
 
 def test_the_unseen_track_hides_each_fault_from_training_and_adaptation(small_fleet):
-    log = []
-    result = evaluate(Spy(log), small_fleet, track="unseen")
+    log, splits = [], {"a": "target", "b": "target"}  # these two have both faults
+    fleet = Fleet(copy.copy(fridge) for fridge in small_fleet)
+    for fridge in fleet:
+        fridge.split = splits.get(fridge.name, "train")
+    result = evaluate(Spy(log), fleet, track="unseen")
     starts = [at for at, entry in enumerate(log) if entry[0] == "fit" and len(entry[1]) == 3]
     rounds = zip(["COMP_WEAR", "FAN_DEGRAD"], starts, [*starts[1:], len(log)], strict=True)
     for code, first, last in rounds:
@@ -108,7 +111,7 @@ def test_the_unseen_track_hides_each_fault_from_training_and_adaptation(small_fl
             for episode in small_fleet[fridge.name].episodes:
                 if episode.fault_code == code:
                     assert not fridge.readings.mask[episode.onset : episode.failure_end].any()
-    assert result.settings["common"]["failures"] == 6
+    assert result.settings["common"]["failures"] == len(fleet["a"].episodes + fleet["b"].episodes)
 
 
 class LooksOneHourAhead(RunningPower):

@@ -29,7 +29,7 @@ def test_pieces_of_any_size_give_the_whole_records_risks_and_alerts(make, small_
     model, fridge = make(), small_fleet["t1"]
     model.fit(small_fleet.select("train"))
     whole = model.score(fridge.readings)
-    threshold = np.quantile(whole, 0.9) + 1e-4
+    threshold = (np.median(whole) + whole.max()) / 2
     cuts = [0, *sorted(np.random.default_rng(0).integers(0, len(fridge), 40)), len(fridge)]
     for record in (fridge.readings, frame.iloc):
         monitor = Monitor(SavedModel(model, threshold))
