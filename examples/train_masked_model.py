@@ -2,7 +2,7 @@
 
     python examples/train_masked_model.py data
 
-It judges single windows. For alerts and lead times, wrap a model as docs/models.md shows.
+It judges single windows. For alerts and lead times, wrap a model as docs/add-a-model.md shows.
 """
 
 import sys
