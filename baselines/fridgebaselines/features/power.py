@@ -71,6 +71,11 @@ def power_signals(
     whole &= delayed(latest(~tracked | ~delayed(tracked))) < began
     since_surge = now - latest(surged)
     lengths = length.astype(np.float32)
-    yield "run length", observed(whole & ~on & (since_surge > length), lengths)
+    ran = whole & ~on & (since_surge > length)
+    yield "run length", observed(ran, lengths)
     after_defrost = (since_surge - length < 2 * HOUR) & (since_surge <= now)
-    yield "rest length", observed(whole & on & ~peak & ~after_defrost, lengths)
+    rested = whole & on & ~peak & ~after_defrost
+    yield "rest length", observed(rested, lengths)
+    # Unlike either length, their ratio stays the same when the thermostat's band moves.
+    run = lengths[began]
+    yield "cycle duty", observed(rested & ran[began], run / np.maximum(run + lengths, 1))

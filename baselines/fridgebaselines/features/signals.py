@@ -44,6 +44,7 @@ IS_RELATIVE = {
     "peak power": True,
     "run length": True,
     "rest length": True,
+    "cycle duty": True,
     "duty": True,
     "fridge temperature": False,
     "freezer temperature": False,
