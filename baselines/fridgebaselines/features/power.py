@@ -21,11 +21,11 @@ from fridgebaselines.features.series import (
 _ON_ABOVE = 0.5
 _OFF_BELOW = 0.15
 _PEAK_ABOVE = 1.75
-_SURGE_ABOVE = 2.4
 
 _LONGEST_GAP_MIN = 15
 _LONGEST_SPELL_MIN = 4 * HOUR
-_PEAK_MINUTES = (2, 12)
+_STARTING_MIN = 2  # a compressor draws more as it starts
+_PEAK_MINUTES = (4, 14)  # a shorter peak is a start
 _PULL_DOWN_MIN = 15
 
 
@@ -48,7 +48,8 @@ def power_signals(
     on = above[decided] & (decided >= 0) & (now - decided < HOUR)
     peak = held > _PEAK_ABOVE * running_w
     peak_minutes = now - latest(~peak)
-    surged = (held > _SURGE_ABOVE * running_w) | (peak_minutes > _PEAK_MINUTES[0])
+    surged = peak_minutes > _PEAK_MINUTES[0]
+    steady = (now - latest(~on) > _STARTING_MIN) & ~peak & ~recently(surged, _PULL_DOWN_MIN)
     usable = usable & measured
 
     def observed(chosen: Flags, values: Floats, *inputs: Floats | Flags) -> Observed:
@@ -58,7 +59,7 @@ def power_signals(
         explaining = (np.sin(angle), np.cos(angle), *(series[rows] for series in inputs))
         return Observed(rows, values[rows].astype(np.float32), explaining)
 
-    yield "running power", observed(on & ~recently(surged, _PULL_DOWN_MIN), power)
+    yield "running power", observed(steady, power)
     early_peak = (peak_minutes > _PEAK_MINUTES[0]) & (peak_minutes <= _PEAK_MINUTES[1])
     yield "peak power", observed(early_peak, power)
     yield "duty", observed(tracked, on.astype(np.float32))
