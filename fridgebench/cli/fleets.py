@@ -30,7 +30,7 @@ def generate(
     """Simulate a fleet into ROOT, unless it is there already and undamaged."""
     _spare_the_collector()
     from fridgebench.data.loading import ensure_fleet
-    from fridgebench.data.release import is_release_folder
+    from fridgebench.data.release_layout import is_release_folder
     from fridgebench.data.spec import FleetSpec
     from fridgebench.engine import Engine
 

@@ -17,7 +17,7 @@ from fridgebench.data.loading import (
     open_import,
     stored_fleets,
 )
-from fridgebench.data.release import is_release_folder
+from fridgebench.data.release_layout import is_release_folder
 from fridgebench.data.spec import FleetSpec
 from fridgebench.engine import Engine
 from fridgebench.errors import FridgeBenchError, ModelError, require_whole

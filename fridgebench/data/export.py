@@ -11,13 +11,8 @@ from fridgebench.data.cache import cache_entry
 from fridgebench.data.export_files import data_chunks, log_content, sidecar_content
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge
-from fridgebench.data.release import (
-    SIDECAR,
-    SIDECAR_VERSION,
-    fridge_folders,
-    is_data_file,
-    map_in_threads,
-)
+from fridgebench.data.release import map_in_threads
+from fridgebench.data.release_layout import SIDECAR, SIDECAR_VERSION, fridge_folders, is_data_file
 from fridgebench.data.store import IMPORTED_FOLDER, MANIFEST, SIMULATED_FOLDER
 from fridgebench.errors import DamagedStoreError, FridgeBenchError
 from fridgebench.files import locked, read_document, require_space, staged, write_document

@@ -11,8 +11,8 @@ import pyarrow.csv as arrow_csv
 from numpy.typing import NDArray
 
 from fridgebench.data.fridge import Fridge, raw_samples
-from fridgebench.data.release import split_by_name
 from fridgebench.data.release_files import measured_sensors
+from fridgebench.data.release_layout import split_by_name
 from fridgebench.tables.cells import guard
 from fridgesim.annotations import ANNOTATIONS, annotate
 from fridgesim.outputs import COMPARTMENT_SENSORS, DAY, HOUR, OPTIONAL_SENSORS, OUTPUTS, SENSORS

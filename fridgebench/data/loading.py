@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.generation import generate_store
-from fridgebench.data.release import is_release_folder, load_release
+from fridgebench.data.release import load_release
+from fridgebench.data.release_layout import is_release_folder
 from fridgebench.data.spec import FleetSpec, expected_bytes, fleet_name, resolve
 from fridgebench.data.store import IMPORTED_FOLDER, MANIFEST, SIMULATED_FOLDER, open_store
 from fridgebench.engine import Engine

@@ -4,31 +4,23 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
-from fnmatch import fnmatch
 from pathlib import Path
 from typing import TypeVar
 
 from fridgebench.data.cache import cache_entry
 from fridgebench.data.fleet import Fleet, check_distinct
 from fridgebench.data.fridge import Fridge
+from fridgebench.data.release_layout import fridge_folders, read_files
 from fridgebench.data.store import open_store, write_fridge, write_manifest
 from fridgebench.errors import FridgeBenchError, MissingDataError
 from fridgebench.files import locked, require_space, staged
 from fridgebench.terminal import progress_bar
-
-SIDECAR = "fridgebench.json"
-SIDECAR_VERSION = 1
 
 _READER_VERSION = 2  # raise it when the same files would be read differently
 _MAX_THREADS = 8  # each holds one fridge in memory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-def is_release_folder(root: Path) -> bool:
-    """Whether `root` or `root/data` has a folder with a `fridge_data_*.csv` in it."""
-    return bool(fridge_folders(root) or fridge_folders(Path(root) / "data"))
 
 
 def load_release(root: Path, *, progress: bool = False) -> Fleet:
@@ -60,24 +52,6 @@ def load_release(root: Path, *, progress: bool = False) -> Fleet:
     return Fleet(cached, {"kind": "release"})
 
 
-def fridge_folders(parent: Path) -> list[Path]:
-    """The folders directly in `parent` that hold a fridge's data file."""
-    return [folder for folder in _visible(Path(parent)) if any(map(is_data_file, _visible(folder)))]
-
-
-def is_data_file(path: Path) -> bool:
-    return fnmatch(path.name.lower(), "fridge_data*.csv")
-
-
-def read_files(folder: Path) -> list[Path]:
-    """The files in a fridge's folder that reading it depends on."""
-    return [p for p in _visible(folder) if p.suffix.lower() == ".csv" or p.name == SIDECAR]
-
-
-def split_by_name(name: str) -> str:
-    return "target" if name.lower().startswith("test") else "train"
-
-
 def map_in_threads(
     work: Callable[[Item], Result], items: Sequence[Item], title: str, progress: bool
 ) -> list[Result]:
@@ -93,13 +67,6 @@ def map_in_threads(
         return [future.result() for future in futures]
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _visible(folder: Path) -> list[Path]:
-    try:
-        return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
-    except (FileNotFoundError, NotADirectoryError, PermissionError):
-        return []
 
 
 def _store_all(folders: Sequence[Path], store: Path, progress: bool) -> list[Fridge]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fridgebench.data.episodes import Episode
 from fridgebench.data.fridge import SPLITS, Fridge
-from fridgebench.data.release import (
+from fridgebench.data.release_layout import (
     SIDECAR,
     SIDECAR_VERSION,
     is_data_file,

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from fridgebench.data.fridge import check_name
-from fridgebench.data.release import is_release_folder
+from fridgebench.data.release_layout import is_release_folder
 from fridgebench.data.store import (
     IMPORTED_FOLDER,
     MANIFEST,

@@ -10,7 +10,8 @@ import pytest
 
 from fridgebench.data import release_files
 from fridgebench.data.episodes import Episode
-from fridgebench.data.release import is_release_folder, load_release
+from fridgebench.data.release import load_release
+from fridgebench.data.release_layout import is_release_folder
 from fridgebench.errors import FridgeBenchError
 
 MINUTE = np.arange(30)
@@ -158,7 +159,7 @@ def test_a_release_folder_is_known_without_pandas_or_arrow(tmp_path):
     assert not is_release_folder(tmp_path)
     assert not is_release_folder(tmp_path / "missing")
     code = (
-        "import sys; from fridgebench.data.release import is_release_folder;"
+        "import sys; from fridgebench.data.release_layout import is_release_folder;"
         "print(is_release_folder(sys.argv[1]), {'pandas', 'pyarrow'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", code, write(tmp_path / "r")]
