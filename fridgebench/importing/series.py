@@ -17,6 +17,7 @@ from fridgebench.importing.clock import (
 from fridgebench.importing.columns import Pick, Stream
 from fridgebench.importing.entities import entity_names, find_mixed_sources
 from fridgebench.importing.notes import Notes
+from fridgebench.tables.minutes import FLOAT32_OVERFLOW
 from fridgebench.tables.numbers import Numbers
 from fridgebench.tables.table import AmbiguityError, Column, Flags, distinct, quoted
 from fridgebench.tables.time_columns import require_time_of_day
@@ -154,7 +155,7 @@ def _read_values(
     if pick.units is not None and sensor not in rules.units and unit.name != "on/off":
         numbers = _with_unit_column(numbers, pick.units.take(timed))
     values = in_stored_unit(column, numbers, sensor, unit)
-    huge = np.abs(values) > np.finfo(np.float32).max
+    huge = np.abs(values) >= FLOAT32_OVERFLOW
     notes.count(reason, column, huge, warning=True)
     values[huge] = np.nan
     named = [(parse_unit(text) or unit).name for text in numbers.units]

@@ -12,6 +12,7 @@ from fridgesim.outputs import YEAR
 
 MAX_SPAN_YEARS = 20
 MAX_GAP_YEARS = 3
+FLOAT32_OVERFLOW = 2.0**128 - 2.0**103  # anything smaller rounds to a finite float32
 
 Timed = tuple[Column, Seconds]
 
@@ -42,7 +43,7 @@ def minute_means(
     minutes: NDArray[np.intp], values: NDArray[np.float64], length: int
 ) -> NDArray[np.float32]:
     """The mean of each minute's values; NaN for a minute that has none."""
-    usable = np.abs(values) <= np.finfo(np.float32).max
+    usable = np.abs(values) < FLOAT32_OVERFLOW
     minutes, values = minutes[usable], values[usable]
     counts = np.bincount(minutes, minlength=length)[minutes]
     means = np.full(length, np.nan, np.float32)

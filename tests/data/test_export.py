@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
@@ -93,6 +93,7 @@ def test_a_sidecar_keeps_a_split_and_a_zero_temperature_that_the_rules_would_los
     ),
     st.text("=+-@'\" ,;\t\r\n1aé冷", max_size=8),
 )
+@example(samples=np.full((6, 2), np.finfo(np.float32).max), text="")
 def test_any_values_and_any_text_read_back_unchanged(tmp_path_factory, samples, text):
     episode = Episode(2, 9, None, text, text, text, text)
     fridge = Fridge("a", "train", START, ["temp_freezer_c", "power_w"], samples, [episode])
