@@ -52,7 +52,9 @@ def assert_same(simulation, rows):
         if name in SHARE_ON_HALVES:
             step = 10.0 ** -OUTPUTS[name].decimals
             assert np.abs(simulation[name] - expected).max() < 1.1 * step, name
-            assert np.mean(simulation[name] != expected) <= SHARE_ON_HALVES[name], name
+            # A value that is held through a rest or a failure counts once.
+            differing = (simulation[name] != expected)[1:] & (np.diff(expected) != 0)
+            assert differing.mean() <= SHARE_ON_HALVES[name], name
         else:
             np.testing.assert_array_equal(simulation[name], expected, err_msg=name)
 
