@@ -1,6 +1,6 @@
 """Set real recordings beside the simulated fleet, and run a `plug` model on a real fridge.
 
-    python -m experiments.against_reality RECORDINGS --root data --out experiments/results
+    python -m experiments.against_reality RECORDINGS [--root data] [--out outputs/reality]
 
 docs/reality.md says where the recordings come from and how to lay out their folder.
 """
