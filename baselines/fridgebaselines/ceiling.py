@@ -43,6 +43,9 @@ class Ceiling:
     for each fault at each stage. The risk is the log odds that some degradation has begun."""
 
     tracks = ("reference",)
+    # The odds mean the same on every fridge, and 17 fridges are too few to place a threshold well.
+    # This one scored best on the sampled fleets of the seeds 100 to 119.
+    threshold = 3.0
 
     def __init__(self) -> None:
         self.config: FridgeConfig | None = None
