@@ -1,5 +1,6 @@
 """The rows of the speed table. Each times some work and its baseline on the same fleet."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -27,6 +28,8 @@ from fridgesim import simulate
 BATCH = 256
 ROW_FLOATS = 17  # the fleet's mean, rounded up
 ROW_NORMALS = 14
+READ_FLEET = "import sys, fridgebench; fridgebench.load_fleet(sys.argv[1])"
+READ_WITH_PANDAS = "import sys, pandas; [len(pandas.read_csv(path)) for path in sys.argv[1:]]"
 
 
 class Comparison(NamedTuple):
@@ -55,10 +58,8 @@ class Bench:
         export_fleet(self.fleet, self.scratch / "csv")
         return self.scratch / "csv"
 
-    @cached_property
-    def read_csv_seconds(self) -> float:
-        paths = sorted(self.exported.glob("*/fridge_data_*.csv"))
-        return timed(lambda: drain(map(pd.read_csv, paths)))
+    def read_with_pandas(self) -> None:
+        drain(map(pd.read_csv, sorted(self.exported.glob("*/fridge_data_*.csv"))))
 
 
 def timed(work: Callable[[], object]) -> float:
@@ -202,16 +203,32 @@ def time_exporting(bench: Bench) -> Iterator[Comparison]:
 
 
 def time_reading(bench: Bench) -> Iterator[Comparison]:
-    baseline = "pandas `read_csv`", bench.read_csv_seconds
-    for work, target in (("Read release-layout CSV", 2), ("The same, a second time", 100)):
-        yield Comparison(work, timed(lambda: load_fleet(bench.exported)), *baseline, target)
+    folder, baseline = bench.exported, "pandas `read_csv`"
+
+    def forget() -> None:
+        shutil.rmtree(os.environ["FRIDGEBENCH_CACHE"], ignore_errors=True)
+
+    first, by_pandas = in_turns(5, lambda: load_fleet(folder), bench.read_with_pandas, tidy=forget)
+    yield Comparison("Read release-layout CSV", first, baseline, by_pandas, times_faster=2)
+    cold, cold_pandas = in_turns(
+        5,
+        lambda: python("-c", READ_FLEET, folder),
+        lambda: python("-c", READ_WITH_PANDAS, *folder.glob("*/fridge_data_*.csv")),
+        tidy=forget,
+    )
+    yield Comparison("The same, whole process", cold, baseline, cold_pandas, times_faster=2)
+    load_fleet(folder)
+    (again,) = in_turns(5, lambda: load_fleet(folder))
+    yield Comparison("The same, a second time", again, baseline, by_pandas, times_faster=100)
 
 
 def time_experiment(bench: Bench) -> Iterator[Comparison]:
-    baseline = "pandas `read_csv` of the fleet", bench.read_csv_seconds
     run = experiment_arguments(bench.root, bench.scratch / "run", bench.spec.fridges)
-    (seconds,) = in_turns(3, lambda: python(*run))  # the median leaves out a run that compiles
-    yield Comparison("The autologistic experiment, data in place", seconds, *baseline, 0, 3)
+    bench.read_with_pandas()  # exports the fleet
+    # The median leaves out a run that compiles.
+    seconds, by_pandas = in_turns(5, lambda: python(*run), bench.read_with_pandas)
+    work, baseline = "The autologistic experiment, data in place", "pandas `read_csv` of the fleet"
+    yield Comparison(work, seconds, baseline, by_pandas, times_slower=3)
 
 
 def experiment_arguments(root: Path, out: Path, fridges: int | None) -> list[str]:

@@ -27,7 +27,7 @@ def main(config: DictConfig) -> None:
         models = {str(name): _model_settings(str(name)) for name in as_list(settings["models"])}
         board = run_benchmark(settings, models, out)
         publish(board, out)
-    say(f"leaderboard.html, .md and .csv are in {out}")
+        say(f"leaderboard.html, .md and .csv are in {out}")
     if board.problems:
         warn("\n- ".join(["Left out of the leaderboard:", *board.problems]))
         sys.exit(1)

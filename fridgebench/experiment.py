@@ -7,6 +7,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from fridgebench.collector import spare_the_collector
 from fridgebench.commands.sweeps import failure_noted
 from fridgebench.resources import CONF_FOLDER
 from fridgebench.terminal import plain_errors, say
@@ -35,11 +36,14 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> None:
     spec, engine = building.fleet_spec(settings, track.field), building.build_engine(settings)
     fleet = building.open_data(settings["data"], spec, settings["seed"], engine, progress=True)
     result = evaluate(model, fleet, track=track, protocol=protocol, progress=True)
-    show_result(result.to_dict())
-    result.save(folder)
+    try:
+        show_result(result.to_dict())
+    finally:
+        result.save(folder)  # also when nobody reads the output any more
     say(f"Results and report.html are in {folder}")
 
 
 if __name__ == "__main__":
+    spare_the_collector()
     with plain_errors():
         main()

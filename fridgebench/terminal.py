@@ -1,5 +1,6 @@
 """Messages and progress bars. Users' text is never read as markup or control codes."""
 
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -60,6 +61,9 @@ def plain_errors() -> Iterator[None]:
     except KeyboardInterrupt:
         warn("Interrupted.")
         sys.exit(130)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # spares the last flush
+        sys.exit(1)
     except Exception as error:
         message = explain(error)
         if message is None:

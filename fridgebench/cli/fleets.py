@@ -1,13 +1,12 @@
 """The commands `generate`, `info`, `plot` and `export`."""
 
-import atexit
-import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fridgebench.cli.options import Add, Field, Fridges, Root, Seed, open_root
+from fridgebench.collector import spare_the_collector
 from fridgebench.errors import FridgeBenchError
 from fridgebench.terminal import say, show_table
 
@@ -28,7 +27,7 @@ def generate(
     ] = None,
 ) -> None:
     """Simulate a fleet into ROOT, unless it is there already and undamaged."""
-    _spare_the_collector()
+    spare_the_collector()
     from fridgebench.data.loading import ensure_fleet
     from fridgebench.data.release_layout import is_release_folder
     from fridgebench.data.spec import FleetSpec
@@ -104,12 +103,6 @@ def export(
     fleet = open_root(root, seed, fridges, add, field)
     export_fleet(fleet, out, overwrite=overwrite, progress=True)
     say(f"Wrote {len(fleet)} fridges to {out}")
-
-
-def _spare_the_collector() -> None:
-    """Searching Numba's many objects for garbage, on import and on exit, is a third of a run."""
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
 
 
 def _summary(fleet: "Fleet") -> str:

@@ -70,10 +70,6 @@ def publish(board: Board, folder: Path) -> None:
         sections.append(
             {"track": track, "about": about, "plot": data_url(figure), "tables": tables}
         )
-        for setting, ((header, cells), _) in tables.items():
-            show_table(
-                f"{track}, {setting}", header, [[cell.text for cell in row] for row in cells]
-            )
     # Paths are for the person at the terminal, not for a page that gets published.
     problems = [re.sub(r"(?<![\w.])/(?:[^/\s]+/)+", "", problem) for problem in board.problems]
     write_table(folder / "leaderboard.csv", _flat_table(ranked, board))
@@ -82,6 +78,14 @@ def publish(board: Board, folder: Path) -> None:
         "leaderboard.html", sections=sections, problems=problems, method=_METHOD, by_fault=_BY_FAULT
     )
     write_atomically(folder / "leaderboard.html", page)
+    for section in sections:
+        _show(section)
+
+
+def _show(section: Mapping[str, Any]) -> None:
+    for setting, ((header, cells), _) in section["tables"].items():
+        texts = [[cell.text for cell in row] for row in cells]
+        show_table(f"{section['track']}, {setting}", header, texts)
 
 
 def _about(board: Board, track: str) -> str:

@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -37,6 +39,16 @@ def test_the_main_job_gives_the_same_figures_from_exported_csv_files(
     assert (one["fingerprint"], one["settings"]) == (two["fingerprint"], two["settings"])
     assert not (tmp_path / "two/csv").exists()
     assert (tmp_path / "one/coefficients.csv").read_text().startswith("term,coefficient,std_error")
+
+
+def test_a_reader_that_leaves_early_costs_no_result_and_no_traceback(small_root, tmp_path):
+    options = ["model=never", f"data.root={small_root}", "data.generate=false", "hydra.run.dir=run"]
+    command = [sys.executable, "-m", "fridgebench.experiment", *options]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, cwd=tmp_path, stdout=pipe, stderr=pipe, text=True) as process:
+        process.stdout.close()
+        assert "Error" not in process.stderr.read()
+    assert result(tmp_path / "run")["settings"]["common"]["warning_score"] == 0
 
 
 def test_a_sweep_lists_its_failed_jobs_and_keeps_the_others(small_root, tmp_path):
