@@ -75,4 +75,8 @@ def _store_all(folders: Sequence[Path], store: Path, progress: bool) -> list[Fri
     def store_one(folder: Path) -> Fridge:
         return write_fridge(store, read_fridge(folder))
 
-    return map_in_threads(store_one, folders, "Reading CSV files", progress)
+    # The largest go first, so that the threads finish together.
+    by_size = sorted(folders, key=lambda f: -sum(path.stat().st_size for path in read_files(f)))
+    stored = map_in_threads(store_one, by_size, "Reading CSV files", progress)
+    by_folder = dict(zip(by_size, stored, strict=True))
+    return [by_folder[folder] for folder in folders]

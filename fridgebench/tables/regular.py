@@ -6,9 +6,9 @@ than a general parser. Any surprise gives None, and the general reader takes ove
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
-from typing import BinaryIO
+from io import BufferedIOBase
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +33,7 @@ _POWERS_OF_TEN = 10.0 ** np.arange(_MAX_DIGITS + 1)
 _ONE = np.uint64(1)  # unsigned positions spare Numba a check for negative indices
 
 
-def read_regular(file: BinaryIO, places: Sequence[int]) -> tuple[datetime, Floats] | None:
+def read_regular(file: BufferedIOBase, places: Sequence[int]) -> tuple[datetime, Floats] | None:
     """The first time and the values of the rows from the file's position on.
 
     `places` gives each column after the time its place in the result, or -1 to leave it out.
@@ -54,10 +54,21 @@ def read_regular(file: BinaryIO, places: Sequence[int]) -> tuple[datetime, Float
     values = np.empty((minutes, max(places) + 1), np.float32)
     first_minute, row = start.hour * HOUR + start.minute, 0
     file.seek(body)
-    while row >= 0 and (block := file.read(_BLOCK_BYTES) + file.readline(_LINE_BYTES)):
-        text = np.frombuffer(block if block.endswith(b"\n") else block + b"\n", np.uint8)
-        row = _parse_rows(text, dates, first_minute, columns, values, row)
+    for text in _whole_lines(file):
+        if (row := _parse_rows(text, dates, first_minute, columns, values, row)) < 0:
+            return None
     return (start, values) if row == minutes else None
+
+
+def _whole_lines(file: BufferedIOBase) -> Iterator[Bytes]:
+    """Blocks that end with a line feed. Each overwrites the one before, which spares two copies."""
+    buffer = np.empty(_BLOCK_BYTES + _LINE_BYTES + 1, np.uint8)
+    while size := file.readinto(buffer[:_BLOCK_BYTES].data):
+        rest = file.readline(_LINE_BYTES)
+        buffer[size : size + len(rest)] = np.frombuffer(rest, np.uint8)
+        size += len(rest)
+        buffer[size] = _FEED
+        yield buffer[: size + (buffer[size - 1] != _FEED)]
 
 
 def _time(line: bytes) -> datetime | None:
