@@ -1,5 +1,5 @@
 # @package _global_
-# About 5 minutes on 2 cores.
+# About 4 minutes on 2 cores.
 models: [never, always, random, calendar, cusum, logistic, autologistic, boosting, gru, ceiling]
 tracks: [reference, plug, field]
 seeds: [0]
