@@ -13,19 +13,34 @@ from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.resources import CONF_FOLDER
 from fridgebench.terminal import plain_errors, say, warn
 
+_KEYS = (
+    "preset",
+    "models",
+    "tracks",
+    "seeds",
+    "submissions",
+    "protocol",
+    "fleet",
+    "engine",
+    "data",
+)
+
 
 @hydra.main(config_path=str(CONF_FOLDER), config_name="benchmark", version_base="1.3")
 def main(config: DictConfig) -> None:
     # Imported here so that --help does not wait for pandas and Matplotlib.
-    from fridgebench.commands.building import absolute, as_list, plain_settings
+    from fridgebench.commands.building import absolute, as_list, plain_settings, refuse_typos
     from fridgebench.leaderboard.pages import publish
     from fridgebench.leaderboard.running import run_benchmark
 
     with plain_errors():
+        refuse_typos(HydraConfig.get().overrides.task, _KEYS)
         out, settings = Path(HydraConfig.get().runtime.output_dir), plain_settings(config)
         settings["submissions"] = [absolute(path) for path in as_list(settings["submissions"])]
         models = {str(name): _model_settings(str(name)) for name in as_list(settings["models"])}
         board = run_benchmark(settings, models, out)
+        if not any(board.scored.values()):
+            raise FridgeBenchError("Nothing could be ranked, so no leaderboard was written.")
         publish(board, out)
         say(f"leaderboard.html, .md and .csv are in {out}")
     if board.problems:

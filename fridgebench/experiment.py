@@ -12,6 +12,8 @@ from fridgebench.commands.sweeps import failure_noted
 from fridgebench.resources import CONF_FOLDER
 from fridgebench.terminal import plain_errors, say
 
+_KEYS = ("model", "track", "protocol", "fleet", "engine", "seed", "data")
+
 
 @hydra.main(config_path=str(CONF_FOLDER), config_name="experiment", version_base="1.3")
 def main(config: DictConfig) -> None:
@@ -29,6 +31,7 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> None:
     from fridgebench.reports.tables import show_result
     from fridgebench.scoring.protocol import choose_protocol
 
+    building.refuse_typos(overrides, _KEYS)
     settings = building.plain_settings(config)
     model = building.build_model(building.own_arguments(settings["model"], overrides))
     track, protocol = track_from(settings["track"]), settings["protocol"]["name"]

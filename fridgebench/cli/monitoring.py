@@ -1,12 +1,14 @@
 """The `monitor` command."""
 
 import math
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fridgebench.cli.options import Root, Seed, open_root
+from fridgebench.errors import FridgeBenchError
 from fridgebench.terminal import say, warn
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ def monitor(
     from fridgebench.evaluation.saving import load_model
     from fridgebench.monitoring.records import monitor_record
 
+    sys.path.append(str(Path.cwd()))  # where the experiment found a user's own model
     saved = load_model(model)
     if math.isinf(saved.threshold):
         warn("Warning: the model never alerts, as no threshold beat silence in its training.")
@@ -48,14 +51,16 @@ def monitor(
             say(f"  The last {_MOST_ALERTS_SHOWN}:")
         for time, risk, signals in alerts.tail(_MOST_ALERTS_SHOWN).itertuples(index=False):
             say(f"  {time:%F %H:%M}  risk {risk:.3g}  {signals}")
-        if monitored.limitation:
-            warn(f"Warning: {chosen.name}: {monitored.limitation}")
+        for warning in monitored.warnings:
+            warn(f"Warning: {chosen.name}: {warning}")
     say("No model of fridgebench has been validated on a real failure. Treat alerts as hints.")
 
 
 def _choose(root: Path, names: list[str] | None, seed: int | None) -> "list[Fridge]":
     from fridgebench.data.loading import imported_folders, open_import
 
+    if not root.exists():
+        raise FridgeBenchError(f"{root} does not exist. Give the --root of `fridgebench import`.")
     imported = {f.name: f for folder in imported_folders(root) for f in open_import(folder)}
     if imported and all(name in imported for name in names or ()):
         return [imported[name] for name in names or imported]

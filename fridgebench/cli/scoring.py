@@ -8,7 +8,7 @@ import typer
 
 from fridgebench.cli.importing import DateOrder
 from fridgebench.cli.options import Add, Fridges, Seed, open_root
-from fridgebench.terminal import say, show_table
+from fridgebench.terminal import say, show_table, warn
 
 
 def score(
@@ -35,7 +35,12 @@ def score(
     """Score a list of alerts against the targets' failures."""
     from fridgebench.evaluation.tracks import named_track
     from fridgebench.reports import tables
-    from fridgebench.scoring.alert_lists import select_setting, settings_in, tally_table
+    from fridgebench.scoring.alert_lists import (
+        count_ignored,
+        select_setting,
+        settings_in,
+        tally_table,
+    )
     from fridgebench.scoring.figures import all_figures
     from fridgebench.scoring.protocol import choose_protocol
     from fridgebench.tables.alerts import read_alerts
@@ -52,6 +57,13 @@ def score(
         )
         for name in settings
     }
+    if ignored := sum(
+        count_ignored(select_setting(table, name, alerts), fleet, alerts) for name in settings
+    ):
+        warn(
+            f"Alerts ignored: {ignored}. They are in a fridge's first 7 days, inside a failure, or "
+            "less than 24 hours after another."
+        )
     if as_json:
         # A run's own alerts.csv has both settings, and the adapted one is the headline.
         chosen = settings[-1]

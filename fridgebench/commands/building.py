@@ -1,6 +1,8 @@
 """Turning Hydra's settings into models, fleets and engines."""
 
+import sys
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,13 +22,22 @@ from fridgebench.data.loading import (
 from fridgebench.data.release_layout import is_release_folder
 from fridgebench.data.spec import FleetSpec
 from fridgebench.engine import Engine
-from fridgebench.errors import FridgeBenchError, ModelError, require_whole
+from fridgebench.errors import FridgeBenchError, ModelError, require_whole, unknown
 from fridgebench.evaluation.model import require_model
 
 if TYPE_CHECKING:
     from fridgebench.evaluation.model import Model
 
 Settings = dict[str, Any]
+
+
+def refuse_typos(overrides: Iterable[str], keys: Iterable[str]) -> None:
+    """Hydra answers `modle=x` with the advice to write `+modle=x`, which would do nothing."""
+    known = list(keys)
+    for added in (override for override in overrides if override.startswith("+")):
+        key = added.lstrip("+").partition("=")[0].partition(".")[0]
+        if key not in known and (close := get_close_matches(key, known, n=1, cutoff=0.75)):
+            raise FridgeBenchError(f"Unknown setting {key!r}. Did you mean {close[0]!r}?")
 
 
 def plain_settings(config: DictConfig) -> Settings:
@@ -69,6 +80,10 @@ def build_model(settings: Mapping[str, Any]) -> "Model":
     try:
         get_object(str(target))
     except (ImportError, ValueError) as error:
+        module, _, name = str(target).rpartition(".")
+        if module in sys.modules:
+            classes = [key for key in dir(sys.modules[module]) if key[0].isupper()]
+            raise ModelError(f"In {module}: {unknown('class', name, classes)}") from None
         raise ModelError(
             f"The model {target!r} cannot be imported ({error.__cause__ or error}). Name it as "
             "module.Class, with the module in the working folder or on PYTHONPATH."

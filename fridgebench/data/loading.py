@@ -48,7 +48,7 @@ def load_fleet(
     if fleet is not None and not isinstance(fleet, FleetSpec):
         raise FridgeBenchError(f"fleet must be a FleetSpec, such as FleetSpec(), not {fleet!r}.")
     if is_release_folder(root):
-        if fleet not in (None, FleetSpec()):
+        if fleet not in (None, FleetSpec(), FleetSpec(field=True)):  # either may be exported
             raise FridgeBenchError(
                 f"{root} holds CSV files, which cannot become the fleet "
                 f"{fleet_name(fleet)!r}. Choose another root for it."

@@ -35,6 +35,8 @@ class SavedModel:
 
     def score(self, readings: Readings) -> NDArray[np.float64]:
         """One risk per whole hour."""
+        if not isinstance(readings, Readings):
+            raise FridgeBenchError(f"Pass a fridge's .readings, not a {type(readings).__name__}.")
         return risks_since(self.model, self.visible(readings))
 
     def visible(self, readings: Readings) -> Readings:

@@ -25,6 +25,8 @@ class Track:
     def __post_init__(self) -> None:
         if self.sensors is not None:
             names = self.sensors if isinstance(self.sensors, list | tuple) else [self.sensors]
+            if not names:
+                raise FridgeBenchError("track.sensors is empty. Name some, or give null for all.")
             object.__setattr__(self, "sensors", tuple(sorted(set(names), key=sensor_index)))
 
     def rounds(self, fleet: Fleet) -> list[str]:

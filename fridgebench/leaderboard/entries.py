@@ -51,8 +51,8 @@ class Referee:
         protocol = self.protocol(entry.track)
         for other in entry.protocols - {protocol}:
             raise FridgeBenchError(
-                f"Its protocol is {other!r}, and the leaderboard's is {protocol!r}. Enter it in a "
-                "benchmark with the same protocol."
+                f"Its protocol is {other!r}, and the leaderboard's is {protocol!r}. Correct it, "
+                "or enter it in a benchmark with the same protocol."
             )
         for seed in self.seeds:
             self._require_seed(entry, seed)
@@ -60,6 +60,12 @@ class Referee:
         named = {
             s for seed, t in tables.items() if len(t) for s in settings_in(t, entry.alerts[seed])
         }
+        with_column = any("setting" in table for table in tables.values())
+        if with_column and named and entry.settings and named.isdisjoint(entry.settings):
+            raise FridgeBenchError(
+                f"Its settings are {', '.join(entry.settings)}, and its alerts are all for "
+                f"{', '.join(named)}. Make the two agree."
+            )
         by_setting: dict[str, BySeed] = {}
         for setting in entry.settings or named or ["common"]:
             for seed, table in tables.items():
@@ -75,9 +81,10 @@ class Referee:
 
     def _require_seed(self, entry: Entry, seed: int) -> None:
         if seed not in entry.fingerprints or not entry.alerts[seed].is_file():
+            lacking = f"seed{seed}.csv" if seed in entry.fingerprints else "fingerprint for it"
             raise FridgeBenchError(
-                f"Seed {seed} is missing. It needs seed{seed}.csv and a fingerprint, as does each "
-                f"of the seeds {', '.join(map(str, self.seeds))}."
+                f"Seed {seed} is missing: there is no {lacking}. Add it, or run the benchmark on "
+                "the seeds that you have, such as seeds=[0]."
             )
         expected = self.fleet(entry.track, seed).fingerprint
         if entry.fingerprints[seed] != expected:

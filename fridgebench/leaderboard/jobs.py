@@ -7,9 +7,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cache
 from importlib.util import find_spec
+from modulefinder import ModuleFinder
 from pathlib import Path
 from typing import Any
 
@@ -77,8 +79,19 @@ def code_digest(target: str) -> str:
         return ""
     folders = spec.submodule_search_locations
     files = [path for folder in folders or () for path in sorted(Path(folder).rglob("*.py"))]
-    sources = files if folders else [Path(spec.origin or "")]
+    sources = files if folders else _with_neighbours(Path(spec.origin or ""))
     return hashlib.sha256(b"".join(p.read_bytes() for p in sources if p.is_file())).hexdigest()
+
+
+def _with_neighbours(module: Path) -> list[Path]:
+    """A user's module, and those that it imports from its own folder."""
+    if module.suffix != ".py" or module.parent.name.endswith("-packages"):
+        return [module]
+    finder = ModuleFinder([str(module.parent)])
+    with suppress(AttributeError, ImportError, SyntaxError):  # it trips on namespace packages
+        finder.run_script(str(module))
+    files = (getattr(found, "__file__", None) for found in finder.modules.values())
+    return sorted({module, *(Path(file) for file in files if file)})
 
 
 def run_job(job: Job) -> tuple[Job, str | None]:

@@ -17,10 +17,10 @@ _LONGEST_NAME = 80
 
 def submission_folders(given: Path) -> list[Path]:
     """`given` itself, or the folders in it if it is a collection."""
+    if given.name == METADATA and given.is_file():
+        return [given.parent]
     if not given.is_dir():
-        raise FridgeBenchError(
-            f"The submission folder {given} does not exist. Check `submissions`."
-        )
+        raise FridgeBenchError(f"There is no submission folder {given}. Check `submissions`.")
     return [given] if (given / METADATA).exists() else visible_folders(given) or [given]
 
 
@@ -34,6 +34,8 @@ def read_submission(folder: Path) -> Entry:
     for seed in given:
         if not seed.isdecimal() or len(seed) > 30:
             raise FridgeBenchError(f"The keys of its fingerprints must be seeds, not {seed!r}.")
+    if "setting" in metadata:
+        raise FridgeBenchError(f'{METADATA} has "setting". Write it like "settings": ["adapted"].')
     settings = _field(metadata, "settings", list, '["common"]') if "settings" in metadata else None
     for setting in settings or ():
         if setting not in SETTINGS:

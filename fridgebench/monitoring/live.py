@@ -98,7 +98,9 @@ class Monitor:
             return str(own)
         if self._scored_minutes <= WARM_UP_MINUTES:
             days = self._scored_minutes / DAY
-            return f"Too little history: alerts begin after 7 days, and there are {days:.1f}."
+            return (
+                f"Too little history: alerts begin on the eighth day, and it has {days:.1f} days."
+            )
         return None
 
     def _take(self, pieces: Iterable[Readings]) -> list[Hour]:

@@ -8,10 +8,13 @@ import pandas as pd
 
 from fridgebench.data.fridge import Fridge
 from fridgebench.evaluation.saving import SavedModel
+from fridgebench.monitoring.cautions import cautions
 from fridgebench.monitoring.live import Hour, Monitor
 from fridgebench.reports.drawing import save_figure
 from fridgebench.reports.risk_plot import draw_monitoring
+from fridgebench.scoring.alerts import WARM_UP_MINUTES
 from fridgebench.tables.writing import write_table
+from fridgesim.outputs import HOUR
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Monitored:
     fridge: Fridge
     threshold: float
     hours: pd.DataFrame
-    limitation: str | None
+    warnings: list[str]
 
     @property
     def alerts(self) -> pd.DataFrame:
@@ -52,9 +55,14 @@ def monitor_record(fridge: Fridge, saved: SavedModel) -> Monitored:
             "signals": [describe_signals(hour) for hour in hours],
         }
     )
-    if monitor.limitation:
-        table["risk"] = np.nan  # a low risk would read as a clean bill of health
-    return Monitored(fridge, saved.threshold, table, monitor.limitation)
+    # A low risk would read as a clean bill of health where the model has nothing to go on.
+    first_week = (table["measured_minutes"] > 0).cumsum() <= WARM_UP_MINUTES // HOUR
+    table.loc[first_week & (table["risk"] == 0) & ~table["alert"], "risk"] = np.nan
+    limitations = [monitor.limitation] if monitor.limitation else []
+    if limitations:
+        table["risk"] = np.nan
+    warnings = [*limitations, *cautions(fridge, saved, table)]
+    return Monitored(fridge, saved.threshold, table, warnings)
 
 
 def describe_signals(hour: Hour) -> str:

@@ -58,7 +58,7 @@ def read_alerts(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
             f"{fridges.where(unnamed.argmax())} names no fridge. Fill it in, or remove the row."
         )
     for name in _OPTIONAL:
-        if (column := table.find([name])) is not None:
+        if (column := table.find([name, f"{name}s"])) is not None:
             alerts[name] = _names(column)
     if "setting" in alerts:
         alerts["setting"] = alerts["setting"].map(name_key).astype("str")

@@ -86,6 +86,9 @@ def test_an_import_without_degradation_starts_joins_the_targets(small_root, smal
     [
         (["model=autologistc"], "autologistic"),
         (["model=never", "data.root=nowhere", "data.generate=false"], "data.generate=true"),
+        (["+modle=cusum"], "Did you mean 'model'"),
+        (["model._target_=tests.support.RunningPowr"], "Did you mean 'RunningPower'"),
+        (["model=never", "track.sensors=[]"], "track.sensors is empty"),
         (["model=never", "seed=-1"], "seed must be a whole number"),
         (["model=never", "track.sensors=[powr_w]"], "Did you mean 'power_w'"),
         (["model=never", "engine=dask"], "engine.address=VALUE"),

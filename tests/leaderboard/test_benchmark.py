@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from fridgebench import evaluate
+from fridgebench.leaderboard.jobs import code_digest
 from tests.cluster import dask_cluster, kill, worker_pids
 from tests.support import CHECKOUT, RunningPower, run
 
@@ -134,3 +135,23 @@ def test_an_unknown_model_stops_the_benchmark_before_any_job(options, tmp_path):
     ).stderr
     assert "Did you mean 'cusum'" in errors
     assert not list(tmp_path.rglob("runs"))
+
+
+def test_a_run_that_ranks_nothing_keeps_the_earlier_leaderboard(options, tmp_path):
+    (tmp_path / "leaderboard.md").write_text("earlier")
+    (tmp_path / "empty").mkdir()
+    arguments = [*options, "models=[]", "submissions=empty", "hydra.run.dir=."]
+    errors = run("fridgebench.benchmark", *arguments, cwd=tmp_path, status=1).stderr
+    assert "Nothing could be ranked" in errors
+    assert (tmp_path / "leaderboard.md").read_text() == "earlier"
+
+
+def test_a_models_digest_follows_the_modules_that_it_imports_and_no_other(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "digested.py").write_text("import numpy\nimport used\n")
+    digests = []
+    for used, unused in ((1, 1), (1, 2), (2, 2)):
+        (tmp_path / "used.py").write_text(f"K = {used}")
+        (tmp_path / "unused.py").write_text(f"K = {unused}")
+        digests.append(code_digest.__wrapped__("digested.Model"))
+    assert digests[0] == digests[1] != digests[2]

@@ -123,6 +123,7 @@ def test_the_page_sorts_in_a_real_browser_and_a_name_stays_text(published, tmp_p
         ({"format_version": 2}, "Upgrade fridgebench"),
         ({"name": 5}, 'needs an entry like "name"'),
         ({"name": "Taken"}, "is taken"),
+        ({"setting": "adapted"}, 'Write it like "settings"'),
         ({"settings": ["tuned"]}, "Unknown setting 'tuned'"),
     ],
 )
@@ -146,3 +147,11 @@ def test_wrong_alerts_are_refused_by_name(referee, submit, content, message):
     path.write_text(content) if content else path.unlink()
     with pytest.raises(FridgeBenchError, match=message):
         referee.rescore(read_submission(path.parent))
+
+
+def test_alerts_for_another_setting_than_the_declared_one_are_refused(referee, submit):
+    folder = submit(settings=["adapted"])
+    assert list(referee.rescore(read_submission(folder))) == ["adapted"]
+    (folder / "seed0.csv").write_text("fridge,timestamp,settings\nt1,2025-01-20 10:00,common\n")
+    with pytest.raises(FridgeBenchError, match="Make the two agree"):
+        referee.rescore(read_submission(folder))

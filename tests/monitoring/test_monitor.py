@@ -5,11 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fridgebaselines import Autologistic, Boosting, Cusum, Gru
-from fridgebench import FridgeBenchError, Monitor, evaluate, import_recording, load_model
+from fridgebaselines import Always, Autologistic, Boosting, Cusum, Gru
+from fridgebench import Fridge, FridgeBenchError, Monitor, evaluate, import_recording, load_model
 from fridgebench.evaluation.saving import SavedModel, save_model
+from fridgebench.monitoring.records import monitor_record
 from fridgebench.scoring.alerts import raise_alerts
-from tests.support import DAY, RunningPower
+from tests.support import DAY, START, RunningPower
 
 
 @pytest.fixture(scope="module")
@@ -136,3 +137,37 @@ def test_a_folder_without_a_model_is_refused(command, small_root, tmp_path):
     assert (
         "holds no saved model" in command("monitor", small_root, "--model", tmp_path, status=1).err
     )
+
+
+def test_a_mistyped_root_is_not_answered_with_a_simulation(command, plug_run, tmp_path):
+    errors = command("monitor", tmp_path / "mien", "--model", plug_run, status=1).err
+    assert "does not exist. Give the --root" in errors
+
+
+def test_the_first_week_has_no_risk_and_a_sound_record_no_warning(plug_run, small_fleet):
+    monitored = monitor_record(small_fleet["t1"], load_model(plug_run))
+    assert monitored.hours["risk"].isna().tolist() == [hour < 168 for hour in range(1440)]
+    assert monitored.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("minutes", "value", "message"),
+    [
+        (slice(9 * DAY, 10 * DAY), 0, "below 10 W for 24 hours from 2025-01-10 00:00"),
+        (np.arange(11 * DAY) % 5 > 0, np.nan, "readings in 12 of its minutes"),
+    ],
+)
+def test_a_stopped_fridge_and_a_slow_logger_get_a_warning(plug_run, frame, minutes, value, message):
+    power = frame[["power_w"]][: 11 * DAY].to_numpy(copy=True)
+    power[minutes] = value
+    fridge = Fridge("f", "target", START, ["power_w"], power)
+    (warning,) = monitor_record(fridge, load_model(plug_run)).warnings
+    assert message in warning
+
+
+def test_an_absent_sensor_and_a_risk_that_never_changes_get_a_warning():
+    saved = SavedModel(Always(), 2.0, ("temp_fridge_c", "power_w"))
+    fridge = Fridge("f", "target", START, ["temp_fridge_c"], np.ones((9 * DAY, 1)))
+    absent, constant = monitor_record(fridge, saved).warnings
+    assert "trained with power_w" in absent
+    assert "never changes" in constant

@@ -47,3 +47,19 @@ def test_no_alerts_score_zero(command, small_root, tmp_path):
 def test_a_bad_row_is_refused_by_name(command, small_root, tmp_path, row, message):
     (tmp_path / "alerts.csv").write_text(f"fridge,timestamp\n{row}\nt1,2025-01-21 10:00\n")
     assert message in command("score", tmp_path / "alerts.csv", "--root", small_root, status=1).err
+
+
+def test_alerts_that_the_rule_drops_are_counted(command, small_root, tmp_path):
+    times = ["2025-01-02 10:00", "2025-01-08 10:00", "2025-01-08 11:00"]
+    (tmp_path / "alerts.csv").write_text("fridge,timestamp\n" + "".join(f"t1,{t}\n" for t in times))
+    assert "ignored: 2." in command("score", tmp_path / "alerts.csv", "--root", small_root).err
+
+
+def test_an_export_is_scored_on_the_field_track(command, small_root, tmp_path, monkeypatch):
+    monkeypatch.setenv("FRIDGEBENCH_CACHE", str(tmp_path / "cache"))
+    (tmp_path / "alerts.csv").write_text("fridge,timestamp\n")
+    command("export", small_root, tmp_path / "csv")
+    shown = command(
+        "score", tmp_path / "alerts.csv", "--root", tmp_path / "csv", "--track", "field"
+    )
+    assert "Track field" in shown.out
