@@ -1,7 +1,7 @@
 """Running independent jobs: on this machine's cores, or on a Dask cluster."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import TypeVar
@@ -28,12 +28,12 @@ class Engine:
 
     def run(
         self, function: Callable[[Job], Outcome], jobs: Sequence[Job], *, threads: bool = False
-    ) -> Iterator[Outcome]:
+    ) -> Generator[Outcome, None, None]:
         """Yield each job's outcome as it finishes. Use `threads` for work that frees the GIL.
 
         A cluster runs a job again if its worker dies, so jobs must be safe to repeat.
         """
-        workers = min(self.workers or _usable_cores(), len(jobs))
+        workers = min(self.workers or usable_cores(), len(jobs))
         if self.address is not None:
             yield from _on_cluster(self.address, function, jobs)
         elif workers <= 1:
@@ -47,7 +47,7 @@ class Engine:
             yield from parallel(delayed(function)(job) for job in jobs)
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -38,10 +38,10 @@ def export_fleet(
             raise _refusal(out, f"has {strangers[0]}, which is not in this fleet")
         present = [fridge for fridge in fleet if any((out / fridge.name).glob("*"))]
         same = map_in_threads(lambda f: _is_exported(f, out), present, "Comparing", progress)
-        done = {fridge.name for fridge, equal in zip(present, same, strict=True) if equal}
-        if len(done) < len(present) and not overwrite:
-            raise _refusal(out, f"has other files for {present[same.index(False)].name}")
-        pending = [fridge for fridge in fleet if fridge.name not in done]
+        differing = [fridge for fridge in present if not same[fridge]]
+        if differing and not overwrite:
+            raise _refusal(out, f"has other files for {differing[0].name}")
+        pending = [fridge for fridge in fleet if not same.get(fridge)]
         size = sum(len(f) * (_BYTES_PER_ROW + _BYTES_PER_VALUE * len(f.sensors)) for f in pending)
         require_space(out, size, "The export")
         with ExitStack() as stack:

@@ -1,9 +1,7 @@
 """Folders of CSV files in the layout of the authors' release, read through a cache."""
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,6 +10,7 @@ from fridgebench.data.fleet import Fleet, check_distinct
 from fridgebench.data.fridge import Fridge
 from fridgebench.data.release_layout import fridge_folders, read_files
 from fridgebench.data.store import open_store, write_fridge, write_manifest
+from fridgebench.engine import Engine, usable_cores
 from fridgebench.errors import FridgeBenchError, MissingDataError
 from fridgebench.files import locked, require_space, staged
 from fridgebench.terminal import progress_bar
@@ -54,19 +53,17 @@ def load_release(root: Path, *, progress: bool = False) -> Fleet:
 
 def map_in_threads(
     work: Callable[[Item], Result], items: Sequence[Item], title: str, progress: bool
-) -> list[Result]:
+) -> dict[Item, Result]:
     """Do one fridge per thread, and stop at the first error. Arrow and NumPy release the GIL."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(min(cores or 1, _MAX_THREADS))
-    try:
-        with progress_bar(title, len(items), progress and bool(items)) as advance:
-            futures = [pool.submit(work, item) for item in items]
-            for future in as_completed(futures):
-                future.result()
-                advance()
-        return [future.result() for future in futures]
-    finally:
-        pool.shutdown(cancel_futures=True)
+    engine, results = Engine(min(usable_cores(), _MAX_THREADS)), {}
+    with (
+        progress_bar(title, len(items), progress and bool(items)) as advance,
+        closing(engine.run(lambda item: (item, work(item)), items, threads=True)) as finished,
+    ):
+        for item, result in finished:
+            results[item] = result
+            advance()
+    return results
 
 
 def _store_all(folders: Sequence[Path], store: Path, progress: bool) -> list[Fridge]:
@@ -78,5 +75,4 @@ def _store_all(folders: Sequence[Path], store: Path, progress: bool) -> list[Fri
     # The largest go first, so that the threads finish together.
     by_size = sorted(folders, key=lambda f: -sum(path.stat().st_size for path in read_files(f)))
     stored = map_in_threads(store_one, by_size, "Reading CSV files", progress)
-    by_folder = dict(zip(by_size, stored, strict=True))
-    return [by_folder[folder] for folder in folders]
+    return [stored[folder] for folder in folders]
