@@ -35,12 +35,7 @@ def score(
     """Score a list of alerts against the targets' failures."""
     from fridgebench.evaluation.tracks import named_track
     from fridgebench.reports import tables
-    from fridgebench.scoring.alert_lists import (
-        count_ignored,
-        select_setting,
-        settings_in,
-        tally_table,
-    )
+    from fridgebench.scoring.alert_lists import select_setting, settings_in, tally_table
     from fridgebench.scoring.figures import all_figures
     from fridgebench.scoring.protocol import choose_protocol
     from fridgebench.tables.alerts import read_alerts
@@ -49,17 +44,13 @@ def score(
     fleet = open_root(root, seed, fridges, add, task.field)
     protocol = choose_protocol(protocol, fleet)
     settings = [setting] if setting else settings_in(table, alerts)
-    figures = {
-        name: all_figures(
-            tally_table(
-                select_setting(table, name, alerts), fleet, protocol, task.rounds(fleet), alerts
-            )
-        )
-        for name in settings
-    }
-    if ignored := sum(
-        count_ignored(select_setting(table, name, alerts), fleet, alerts) for name in settings
-    ):
+    figures, ignored = {}, 0
+    for name in settings:
+        rows = select_setting(table, name, alerts)
+        tallies = tally_table(rows, fleet, protocol, task.rounds(fleet), alerts)
+        figures[name] = all_figures(tallies)
+        ignored += len(rows) - sum(tally.raised for tally in tallies)
+    if ignored:
         warn(
             f"Alerts ignored: {ignored}. They are in a fridge's first 7 days, inside a failure, or "
             "less than 24 hours after another."

@@ -79,13 +79,6 @@ def tally_table(
     return tallies
 
 
-def count_ignored(table: pd.DataFrame, fleet: Fleet, source: object) -> int:
-    """How many rows the alert rule drops, of a table that `tally_table` accepts."""
-    groups = table.groupby([name for name in ("fridge", "setting", "held_out") if name in table])
-    fridges = ((fleet[rows["fridge"].iloc[0]], rows) for _, rows in groups)
-    return len(table) - sum(len(filter_alerts(f, _minutes(rows, f, source))) for f, rows in fridges)
-
-
 def _require_known(table: pd.DataFrame, column: str, known: Sequence[str], source: object) -> None:
     strangers = table[~table[column].isin(known)]
     if len(strangers):

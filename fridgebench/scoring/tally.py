@@ -29,6 +29,7 @@ class Tally:
     fridge: Fridge
     events: list[Event]
     false_alerts: float
+    raised: int  # alerts of all rounds, true or false
 
     @property
     def years(self) -> float:
@@ -67,4 +68,5 @@ def tally(fridge: Fridge, rounds: Mapping[str, Minutes], protocol: str) -> Tally
         else:
             events.append(Event(episode, None, 0.0, 0.0))
     false = sum(int((~are_true(fridge, alerts, protocol)).sum()) for alerts in rounds.values())
-    return Tally(fridge, events, false if len(rounds) == 1 else false / len(rounds))
+    raised = sum(map(len, rounds.values()))
+    return Tally(fridge, events, false if len(rounds) == 1 else false / len(rounds), raised)
