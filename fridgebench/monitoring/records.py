@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fridgebench.data.fridge import Fridge
+from fridgebench.data.fridge import Fridge, in_memory
 from fridgebench.evaluation.saving import SavedModel
 from fridgebench.monitoring.cautions import cautions
 from fridgebench.monitoring.live import Hour, Monitor
@@ -43,6 +43,7 @@ class Monitored:
 
 
 def monitor_record(fridge: Fridge, saved: SavedModel) -> Monitored:
+    fridge = in_memory(fridge)  # the monitor, the cautions and the plot all need its readings
     monitor = Monitor(saved)
     hours = monitor.update(fridge.readings)
     table = pd.DataFrame(
