@@ -8,6 +8,9 @@ defaults:
 # Folders of submissions, or folders that hold several.
 submissions: []
 
+# A job that takes longer fails. null sets no limit.
+job_minutes: 120
+
 data:
   # null simulates each fleet for its job and deletes it afterwards.
   root: null

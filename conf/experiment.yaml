@@ -16,6 +16,8 @@ data:
   generate: auto
 
 hydra:
+  # It becomes .hydra unless that would replace the configs of a result that still stands.
+  output_subdir: .hydra-unfinished
   job:
     name: experiment
     chdir: false

@@ -24,7 +24,7 @@ from fridgebench import (
     import_recording,
     load_fleet,
 )
-from fridgebench.evaluation.saving import SavedModel
+from fridgebench.models.saving import SavedModel
 from fridgebench.monitoring.live import Hour
 from fridgebench.monitoring.records import describe_signals
 from fridgebench.reports.drawing import save_figure

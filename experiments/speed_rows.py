@@ -20,9 +20,9 @@ from torch.utils.data import DataLoader, Dataset
 
 from experiments.plain_simulator import simulate_plainly
 from fridgebench import SENSORS, Fleet, FleetSpec, FridgeDataset, load_fleet
-from fridgebench.data.export import export_fleet
-from fridgebench.data.spec import resolve
 from fridgebench.engine import Engine
+from fridgebench.release.export import export_fleet
+from fridgebench.roots.spec import resolve
 from fridgesim import simulate
 
 BATCH = 256

@@ -8,56 +8,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fridgebench.data.episodes import Episode
-    from fridgebench.data.fleet import Fleet
-    from fridgebench.data.fridge import Fridge
-    from fridgebench.data.loading import load_fleet
-    from fridgebench.data.readings import Readings
-    from fridgebench.data.spec import FleetSpec
-    from fridgebench.dataset.windows import FridgeDataset
-    from fridgebench.errors import FridgeBenchError
-    from fridgebench.evaluation.conformance import check_model
-    from fridgebench.evaluation.evaluate import evaluate
-    from fridgebench.evaluation.saving import load_model
-    from fridgebench.importing import import_recording
-    from fridgebench.monitoring.live import Monitor
-    from fridgesim.outputs import SENSORS
+    from fridgebench.data.episodes import Episode as Episode
+    from fridgebench.data.fleet import Fleet as Fleet
+    from fridgebench.data.fridge import Fridge as Fridge
+    from fridgebench.data.readings import Readings as Readings
+    from fridgebench.dataset.windows import FridgeDataset as FridgeDataset
+    from fridgebench.errors import FridgeBenchError as FridgeBenchError
+    from fridgebench.importing import import_recording as import_recording
+    from fridgebench.models.saving import load_model as load_model
+    from fridgebench.monitoring.live import Monitor as Monitor
+    from fridgebench.roots.loading import load_fleet as load_fleet
+    from fridgebench.roots.spec import FleetSpec as FleetSpec
+    from fridgebench.runs.conformance import check_model as check_model
+    from fridgebench.runs.evaluate import evaluate as evaluate
+    from fridgesim.outputs import SENSORS as SENSORS
 
 __version__ = "0.1.0"
-
-__all__ = [
-    "SENSORS",
-    "Episode",
-    "Fleet",
-    "FleetSpec",
-    "Fridge",
-    "FridgeBenchError",
-    "FridgeDataset",
-    "Monitor",
-    "Readings",
-    "check_model",
-    "evaluate",
-    "import_recording",
-    "load_fleet",
-    "load_model",
-]
 
 _HOMES = {
     "SENSORS": "fridgesim.outputs",
     "Episode": "fridgebench.data.episodes",
     "Fleet": "fridgebench.data.fleet",
-    "FleetSpec": "fridgebench.data.spec",
+    "FleetSpec": "fridgebench.roots.spec",
     "Fridge": "fridgebench.data.fridge",
     "FridgeBenchError": "fridgebench.errors",
     "FridgeDataset": "fridgebench.dataset.windows",
     "Monitor": "fridgebench.monitoring.live",
     "Readings": "fridgebench.data.readings",
-    "check_model": "fridgebench.evaluation.conformance",
-    "evaluate": "fridgebench.evaluation.evaluate",
+    "check_model": "fridgebench.runs.conformance",
+    "evaluate": "fridgebench.runs.evaluate",
     "import_recording": "fridgebench.importing",
-    "load_fleet": "fridgebench.data.loading",
-    "load_model": "fridgebench.evaluation.saving",
+    "load_fleet": "fridgebench.roots.loading",
+    "load_model": "fridgebench.models.saving",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,3 +1,3 @@
-from fridgebench.cli import main
+from fridgebench.commands import main
 
 main()

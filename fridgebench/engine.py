@@ -1,5 +1,7 @@
 """Running independent jobs: on this machine's cores, or on a Dask cluster."""
 
+import atexit
+import gc
 import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
@@ -93,3 +95,9 @@ def _on_cluster(
                     "ended every worker that took it. See the cluster's logs, and run this again."
                 ) from error
             yield outcome
+
+
+def spare_the_collector() -> None:
+    """Searching the objects of Numba and SciPy, on import and on exit, takes about a second."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)

@@ -1,7 +1,11 @@
 """Errors that the user can fix. The command line prints them without a traceback."""
 
-from collections.abc import Iterable
-from difflib import get_close_matches
+import math
+from numbers import Real
+from typing import cast
+
+from fridgesim.validation import brief
+from fridgesim.validation import unknown as unknown
 
 
 class FridgeBenchError(ValueError):
@@ -26,17 +30,27 @@ class UnknownFridgeError(FridgeBenchError, KeyError):
     __str__ = ValueError.__str__  # KeyError would put the message in quotes
 
 
-def unknown(kind: str, given: object, known: Iterable[str]) -> str:
-    """The message for a name that is not among the known ones."""
-    choices = list(known)
-    close = get_close_matches(str(given), choices, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
-    return f"Unknown {kind} {given!r}.{hint} Choose from: {listed}."
+def require_whole(name: str, value: object, least: int, most: float = math.inf) -> int:
+    """`value` as an int, if it is a whole number in that range."""
+    whole = hasattr(value, "__index__") and least <= value.__index__() <= most
+    if isinstance(value, bool) or not whole:
+        span = f"of {least} or more" if most == math.inf else f"from {least} to {most:,}"
+        raise FridgeBenchError(f"{name} must be a whole number {span}, not {brief(value)}.")
+    return int(cast(int, value))
 
 
-def require_whole(name: str, value: object, least: int) -> int:
-    """`value` as an int, if it is a whole number of at least `least`."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
-        raise FridgeBenchError(f"{name} must be a whole number of {least} or more, not {value!r}.")
-    return int(value.__index__())
+def require_seed(seed: object) -> int:
+    """A model's seed, which NumPy and scikit-learn take as 32 bits."""
+    return require_whole("seed", seed, 0, 2**32 - 1)
+
+
+def require_positive(name: str, value: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < value < math.inf:
+        raise FridgeBenchError(f"{name} must be a number above 0, not {value!r}.")
+    return float(value)
+
+
+def require_share(name: str, value: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < 1:
+        raise FridgeBenchError(f"{name} must be at least 0 and below 1, not {value!r}.")
+    return float(value)

@@ -1,41 +1,86 @@
 """Writing files whole or not at all, and versioned JSON documents."""
 
+import hashlib
 import json
 import os
 import shutil
+import sys
+import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from fridgebench.errors import DamagedStoreError, FridgeBenchError
 
 PathLike = str | os.PathLike[str]
+_MARKER_SECONDS = 20
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
-        draft.replace(path)
+        rename(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 
 
 @contextmanager
+def file_lock(path: Path, wait: bool = True) -> Iterator[None]:
+    """Where the system has no locks, as on some NFS mounts, a file's presence stands for one."""
+    from filelock import FileLock, SoftFileLock, Timeout
+
+    if _has_locks(path):
+        lock, seconds, advice = FileLock(path), -1 if wait else 0, "Wait for it"
+    else:
+        lock, seconds = SoftFileLock(f"{path}.held"), _MARKER_SECONDS * wait
+        advice = f"If none is, delete {lock.lock_file}"
+    try:
+        held = lock.acquire(seconds)
+    except Timeout:
+        raise FridgeBenchError(f"Another process is writing to {path.parent}. {advice}.") from None
+    with held:
+        yield
+
+
+def _has_locks(path: Path) -> bool:
+    if sys.platform != "win32":
+        import fcntl
+
+        with path.open("a") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except OSError as error:
+                return isinstance(error, BlockingIOError)
+    return True
+
+
+@contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold the one lock for writing `folder`, and clear up after a writer that was killed."""
-    from filelock import FileLock
-
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder.with_name(f".{folder.name}.lock")):
-        replaced = _replaced(folder)
-        if replaced.exists() and not folder.exists():
-            replaced.rename(folder)
-        for leftover in (replaced, _draft(folder)):
-            shutil.rmtree(leftover, ignore_errors=True)
+    with file_lock(folder.with_name(f".{folder.name}.lock")):
+        clear_up(folder)
         yield
+
+
+def clear_up(folder: Path) -> None:
+    if _replaced(folder).exists() and not folder.exists():
+        rename(_replaced(folder), folder)
+    for leftover in (_replaced(folder), _draft(folder)):
+        shutil.rmtree(leftover, ignore_errors=True)
+
+
+def rename(path: Path, target: Path) -> None:
+    """Tries again, since Windows refuses while a virus scanner or an indexer has a file open."""
+    for pause in (0.05, 0.2, 1, 2):
+        with suppress(PermissionError):
+            path.replace(target)
+            return
+        time.sleep(pause)
+    path.replace(target)
 
 
 @contextmanager
@@ -49,11 +94,10 @@ def staged(folder: Path) -> Iterator[Path]:
     try:
         yield draft
         if folder.exists():
-            folder.rename(replaced)
-        draft.rename(folder)
-        shutil.rmtree(replaced, ignore_errors=True)
+            rename(folder, replaced)
+        rename(draft, folder)
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        clear_up(folder)
 
 
 def _draft(folder: Path) -> Path:
@@ -71,9 +115,11 @@ def require_space(folder: Path, needed_bytes: int, what: str) -> None:
     )
     free = shutil.disk_usage(existing).free
     if needed_bytes > free:
+        from rich.filesize import decimal
+
         raise FridgeBenchError(
-            f"{what} needs about {needed_bytes / 1e9:,.1f} GB, but the disk of {folder} has "
-            f"{free / 1e9:,.1f} GB free. Ask for less, free some space or choose another folder."
+            f"{what} needs about {decimal(needed_bytes)}, but the disk of {folder} has "
+            f"{decimal(free)} free. Ask for less, free some space or choose another folder."
         )
 
 
@@ -105,4 +151,12 @@ def read_document(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
 
 def visible_folders(parent: Path) -> list[Path]:
     """The folders in `parent`, if it exists, without drafts and other hidden ones."""
+    for aside in parent.glob(".*.replaced"):  # its writer is at work, or was killed
+        with locked(parent / aside.stem[1:]):
+            pass
     return sorted(path for path in parent.glob("[!.]*") if path.is_dir())
+
+
+def digest(plain: object) -> str:
+    """A hash of what JSON can hold, whatever the order of its keys."""
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()

@@ -1,12 +1,13 @@
 """Messages and progress bars. Users' text is never read as markup or control codes."""
 
+import io
 import os
 import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def printable(text: object) -> str:
@@ -56,6 +57,9 @@ def progress_bar(title: str, total: int, enabled: bool = True) -> Iterator[Calla
 @contextmanager
 def plain_errors() -> Iterator[None]:
     """End the process with a one-line message on an error that the user can fix."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a letter or a unit
+            stream.reconfigure(errors="backslashreplace")
     try:
         yield
     except KeyboardInterrupt:
@@ -79,6 +83,10 @@ def explain(error: BaseException) -> str | None:
 
     if isinstance(error, FridgeBenchError | ConfigError):
         return str(error)
+    if isinstance(error, MemoryError):
+        return "The memory at hand cannot hold this. Use fewer or smaller files, or fewer fridges."
+    if isinstance(error, ModuleNotFoundError) and error.name == "torch":
+        return "This needs torch. Run `make install`, or `pip install torch`."
     if isinstance(error, OSError):
         place = f": {error.filename}" if error.filename else ""
         return f"{error.strerror or error}{place}. Check the path, its permissions and free space."

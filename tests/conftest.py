@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from fridgebench import FleetSpec, cli, load_fleet
+from fridgebench import FleetSpec, commands, load_fleet
 from tests.support import SHARED_SETTINGS, SMALL_FLEET
 
 
@@ -40,7 +40,7 @@ def command(monkeypatch, capsys):
         capsys.readouterr()
         monkeypatch.setattr(sys, "argv", ["fridgebench", *map(str, arguments)])
         with pytest.raises(SystemExit) as stop:
-            cli.main()
+            commands.main()
         output = capsys.readouterr()
         assert stop.value.code == status, output.err
         return output

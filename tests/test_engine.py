@@ -11,12 +11,12 @@ import psutil
 import pytest
 
 from fridgebench import FleetSpec, FridgeBenchError, engine, load_fleet
-from fridgebench.data import generation
-from fridgebench.data.loading import ensure_fleet
-from fridgebench.data.spec import resolve
 from fridgebench.engine import Engine
+from fridgebench.roots import generation
+from fridgebench.roots.loading import ensure_fleet
+from fridgebench.roots.spec import resolve
 from tests.cluster import LOOPBACK, dask_cluster, kill, worker_pids
-from tests.data.tiny import TINY, contents, output_of, start_python
+from tests.tiny import TINY, contents, output_of, start_python
 
 
 @pytest.fixture(scope="module")

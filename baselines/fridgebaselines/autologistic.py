@@ -1,24 +1,26 @@
 """A logistic model whose logit also takes its own earlier probabilities."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from fridgebaselines.checks import positive
-from fridgebaselines.design import evidence_column_names, evidence_columns
+from fridgebaselines.features.columns import evidence_column_names, evidence_columns
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.series import Flags, Floats
 from fridgebaselines.features.summary import Summary
-from fridgebaselines.recursions import run_autologistic, through_time
-from fridgebaselines.signal_model import Examples, Head, SignalModel
-from fridgebaselines.threads import one_blas_thread
+from fridgebaselines.shared.signal_model import Examples, Head, SignalModel
+from fridgebaselines.shared.threads import one_blas_thread
 from fridgebench import Fridge
+from fridgebench.errors import require_positive
+from fridgesim.compiling import compiled
 
 if TYPE_CHECKING:
     import pandas as pd
 
+MEMORY_RATE = 1 / 12
 _MOST_STEPS = 40
 _CONVERGED_GAIN = 1e-2
 
@@ -46,9 +48,9 @@ class Autologistic(SignalModel):
         self, l2: float = 10.0, prior_precision: float = 1000.0, positive_weight: float = 2.0
     ) -> None:
         super().__init__()
-        self.l2 = positive("l2", l2)
-        self.prior_precision = positive("prior_precision", prior_precision)
-        self.positive_weight = positive("positive_weight", positive_weight)
+        self.l2 = require_positive("l2", l2)
+        self.prior_precision = require_positive("prior_precision", prior_precision)
+        self.positive_weight = require_positive("positive_weight", positive_weight)
         self.parameters: Floats = np.zeros(0)  # the constant, the features, then a and b
         self.calibration: Floats = np.array([0.0, 1.0])
 
@@ -157,3 +159,38 @@ def _calibrate(logits: Floats, labels: Flags) -> Floats:
     columns = np.column_stack([np.ones(len(logits)), logits])
     hours = _Hours(columns, np.ones(len(logits), np.bool_), labels, np.ones(len(logits)))
     return _maximise_posterior(hours, np.array([0.0, 1.0, 0.0, 0.0]), np.ones(4))[:2]
+
+
+@compiled
+def run_autologistic(drive: Floats, restart: Flags, feedback: Floats, memory: Floats) -> Floats:
+    """Logits that add `feedback` times the last probability and its moving mean to `drive`.
+
+    Returns a row per hour: the logit, and the two remembered values that went into it.
+    """
+    out = np.zeros((len(drive), 3))
+    for hour in range(len(drive)):
+        if restart[hour]:
+            memory[:] = 0.0
+        logit = drive[hour] + feedback[0] * memory[0] + feedback[1] * memory[1]
+        out[hour, 0], out[hour, 1], out[hour, 2] = logit, memory[0], memory[1]
+        if not restart[hour]:
+            memory[0] = 1 / (1 + math.exp(-logit))
+            memory[1] += MEMORY_RATE * (memory[0] - memory[1])
+    return out
+
+
+@compiled
+def through_time(slopes: Floats, probabilities: Floats, restart: Flags, feedback: Floats) -> None:
+    """Turn each logit's direct derivatives into total ones, through the earlier probabilities."""
+    last = np.zeros(slopes.shape[1])
+    mean = np.zeros(slopes.shape[1])
+    for hour in range(len(slopes)):
+        if restart[hour]:
+            last[:] = 0.0
+            mean[:] = 0.0
+            continue
+        gain = probabilities[hour] * (1 - probabilities[hour])
+        for at in range(slopes.shape[1]):
+            slopes[hour, at] += feedback[0] * last[at] + feedback[1] * mean[at]
+            last[at] = gain * slopes[hour, at]
+            mean[at] += MEMORY_RATE * (last[at] - mean[at])

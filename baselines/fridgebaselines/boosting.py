@@ -4,16 +4,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
-from fridgebaselines.checks import positive, whole
 from fridgebaselines.features.series import Floats
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import Summary
-from fridgebaselines.recursions import sum_trees
-from fridgebaselines.sampling import sample_hours
-from fridgebaselines.signal_model import Examples, Head, SignalModel
+from fridgebaselines.shared.signal_model import Examples, Head, SignalModel
+from fridgebaselines.shared.thinning import sample_hours
+from fridgebench.errors import require_positive, require_seed, require_whole
+from fridgesim.compiling import compiled
 
 
 class Boosting(SignalModel):
@@ -26,9 +27,9 @@ class Boosting(SignalModel):
         self, trees: int = 80, depth: int = 3, learning_rate: float = 0.1, seed: int = 0
     ) -> None:
         super().__init__()
-        self.trees, self.depth = whole("trees", trees), whole("depth", depth)
-        self.learning_rate = positive("learning_rate", learning_rate)
-        self.seed = whole("seed", seed, 0)
+        self.trees, self.depth = require_whole("trees", trees, 1), require_whole("depth", depth, 1)
+        self.learning_rate = require_positive("learning_rate", learning_rate)
+        self.seed = require_seed(seed)
         self.forest: dict[str, Any] = {}
 
     def _columns(self, summary: Summary) -> Floats:
@@ -80,3 +81,21 @@ def export_forest(fit: Any) -> dict[str, Any]:
 def forest_logits(forest: dict[str, Any], columns: Floats) -> Floats:
     arrays = (forest[name] for name in ("roots", "columns", "values", "children"))
     return sum_trees(np.ascontiguousarray(columns), *arrays) + float(forest["constant"])
+
+
+@compiled
+def sum_trees(
+    rows: Floats,
+    roots: NDArray[np.int64],
+    columns: NDArray[np.int64],
+    values: Floats,
+    children: NDArray[np.int64],
+) -> Floats:
+    """Add up each row's leaves. A leaf has column -1; other nodes' values are their thresholds."""
+    sums = np.zeros(len(rows))
+    for row in range(len(rows)):
+        for node in roots:
+            while columns[node] >= 0:
+                node = children[node, int(rows[row, columns[node]] > values[node])]
+            sums[row] += values[node]
+    return sums

@@ -12,10 +12,11 @@ import numpy as np
 
 from fridgebaselines.features.evidence import FLOOR, EvidenceFilter, Signatures
 from fridgebaselines.features.residuals import Residuals
-from fridgebaselines.features.series import HOUR, Flags, Floats, all_hour, recently
+from fridgebaselines.features.series import Flags, Floats, all_hour, recently
 from fridgebaselines.features.signals import SETTLING_MINUTES
 from fridgebench import SENSORS, Fridge, FridgeBenchError, Readings
 from fridgesim import FAULT_CODES, FridgeConfig
+from fridgesim.outputs import HOUR
 from fridgesim.phenomena import acoustics, degradation, electrical, moisture, pressures, thermal
 from fridgesim.phenomena.degradation import Health
 from fridgesim.phenomena.thermal import Mode

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fridgebaselines.checks import positive
 from fridgebaselines.features.residuals import Residuals
-from fridgebaselines.features.series import Floats
+from fridgebaselines.features.series import Flags, Floats
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import Summary
-from fridgebaselines.recursions import cumulative_sums
-from fridgebaselines.signal_model import Examples, Head, SignalModel
+from fridgebaselines.shared.signal_model import Examples, Head, SignalModel
 from fridgebench import Fridge
+from fridgebench.errors import require_positive
+from fridgesim.compiling import compiled
 
 _LARGEST_Z = 6.0
 _LARGEST_SUM = 100.0
@@ -32,7 +32,7 @@ class Cusum(SignalModel):
 
     def __init__(self, slack: float = 0.75) -> None:
         super().__init__()
-        self.slack = positive("slack", slack)
+        self.slack = require_positive("slack", slack)
 
     def fit(self, fridges: Sequence[Fridge]) -> None:
         """There is nothing to learn: each fridge is compared with its own first week."""
@@ -49,3 +49,15 @@ class Cusum(SignalModel):
             return np.asarray(charts.max(axis=1))
 
         return risks
+
+
+@compiled
+def cumulative_sums(z: Floats, restart: Flags, sums: Floats, slack: float, cap: float) -> Floats:
+    """Page's CUSUM of each column of `z`, carried in `sums`."""
+    out = np.zeros(z.shape)
+    for hour in range(len(z)):
+        for column in range(z.shape[1]):
+            moved = sums[column] + z[hour, column] - slack if z[hour, column] else sums[column]
+            sums[column] = 0.0 if restart[hour] else min(max(moved, 0.0), cap)
+            out[hour, column] = sums[column]
+    return out

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fridgebaselines.checks import positive, whole
-from fridgebaselines.features.series import HOUR, Floats, Rows, all_hour, latest
+from fridgebaselines.features.series import Floats, Rows, all_hour, latest
 from fridgebench import Fridge, Readings
+from fridgebench.errors import require_positive, require_seed
+from fridgesim.outputs import HOUR
 
 _OLDEST_DAY = 120
 _PRIOR_HOURS = 24
@@ -36,8 +37,8 @@ class Random:
     """Alerts at random, on average once in `mean_gap_hours`."""
 
     def __init__(self, mean_gap_hours: float = 168.0, seed: int = 0) -> None:
-        self.threshold = 1 - 1 / positive("mean_gap_hours", mean_gap_hours)
-        self.seed = whole("seed", seed, 0)
+        self.threshold = 1 - 1 / require_positive("mean_gap_hours", mean_gap_hours)
+        self.seed = require_seed(seed)
 
     def fit(self, fridges: Sequence[Fridge]) -> None:
         """There is nothing to learn."""

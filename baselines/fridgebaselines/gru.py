@@ -11,13 +11,14 @@ import torch
 from scipy.signal import lfilter
 from torch import Tensor, nn
 
-from fridgebaselines.checks import positive, share, whole
 from fridgebaselines.features.hourly import CHANNELS, HourlyReference, RecentLevel
-from fridgebaselines.features.residuals import REFERENCE_HOURS, too_little_history
-from fridgebaselines.features.series import DAY, HOUR, Floats, all_hour
+from fridgebaselines.features.reference_week import REFERENCE_HOURS, ReferenceWeek
+from fridgebaselines.features.series import Floats, all_hour
 from fridgebaselines.features.signals import SETTLING_MINUTES
-from fridgebaselines.signal_model import healthy_past
+from fridgebaselines.shared.signal_model import healthy_past
 from fridgebench import SENSORS, Fridge, FridgeBenchError, FridgeDataset, Readings
+from fridgebench.errors import require_positive, require_seed, require_share, require_whole
+from fridgesim.outputs import DAY, HOUR
 
 _WINDOW_HOURS = 192
 _MOST_WINDOWS = 2000
@@ -59,10 +60,13 @@ class Gru:
         device: str = "cpu",
         seed: int = 0,
     ) -> None:
-        self.hidden, self.epochs = whole("hidden", hidden), whole("epochs", epochs)
-        self.learning_rate = positive("learning_rate", learning_rate)
-        self.sensor_dropout = share("sensor_dropout", sensor_dropout)
-        self.device, self.seed = _usable(device), whole("seed", seed, 0)
+        self.hidden, self.epochs = (
+            require_whole("hidden", hidden, 1),
+            require_whole("epochs", epochs, 1),
+        )
+        self.learning_rate = require_positive("learning_rate", learning_rate)
+        self.sensor_dropout = require_share("sensor_dropout", sensor_dropout)
+        self.device, self.seed = _usable(device), require_seed(seed)
         self.channels: list[str] = []
         self.network = _Network(self.hidden)
         self.reference: HourlyReference | None = None
@@ -127,6 +131,7 @@ class _Stream:
 
     def __init__(self, model: Gru) -> None:
         self._model, self._reference = model, model.reference
+        self._week = ReferenceWeek()
         self._first_week: list[Floats] = []
         self._last_means: Floats = np.full((1, len(SENSORS)), np.nan, np.float32)
         self._hours_since_failure = _SETTLING_HOURS
@@ -140,7 +145,11 @@ class _Stream:
         risks = np.zeros(len(means))
         live = all_hour(readings.running)
         if self._reference is None:
-            live[: self._collect_first_week(means)] = False
+            taken = self._week.take(has_readings := np.isfinite(means).sum(axis=1) > 0)
+            live[:taken] = False
+            self._first_week += list(means[:taken][has_readings[:taken]])
+            if self._week.hours == REFERENCE_HOURS:
+                self._reference = _first_week_reference(np.array(self._first_week))
         extended = np.concatenate([self._last_means, means])
         self._last_means = extended[-1:].copy()
         if self._reference is None or not len(means):
@@ -161,7 +170,7 @@ class _Stream:
 
     def limitation(self) -> str | None:
         if self._reference is None:
-            return too_little_history(len(self._first_week))
+            return self._week.limitation()
         if not self._in_use():
             return "The model's sensors are absent, or never vary. Train it on those that you have."
         return None
@@ -170,15 +179,6 @@ class _Stream:
         assert self._reference is not None
         known = dict(zip(CHANNELS, np.isfinite(self._reference.deviations), strict=True))
         return [name for name in self._model.channels if known[name]]
-
-    def _collect_first_week(self, means: Floats) -> int:
-        """Returns how many of these hours the reference takes up."""
-        for hour in np.flatnonzero(np.isfinite(means).any(axis=1)):
-            self._first_week.append(means[hour].copy())
-            if len(self._first_week) == REFERENCE_HOURS:
-                self._reference = _first_week_reference(np.array(self._first_week))
-                return int(hour) + 1
-        return len(means)
 
     def _run(self, z: Floats) -> Floats:
         """The risks of running hours. Those just after a repair still carry the fault's traces."""

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from fridgebaselines.checks import positive
-from fridgebaselines.design import deviation_columns
+from fridgebaselines.features.columns import deviation_columns
 from fridgebaselines.features.series import Floats
-from fridgebaselines.sampling import sample_hours
-from fridgebaselines.signal_model import Examples, Head, SignalModel
+from fridgebaselines.shared.signal_model import Examples, Head, SignalModel
+from fridgebaselines.shared.thinning import sample_hours
+from fridgebench.errors import require_positive
 
 
 class Logistic(SignalModel):
@@ -25,7 +25,7 @@ class Logistic(SignalModel):
 
     def __init__(self, l2: float = 1.0) -> None:
         super().__init__()
-        self.l2 = positive("l2", l2)
+        self.l2 = require_positive("l2", l2)
         self.weights: Floats = np.zeros(0)
         self.intercept = 0.0
 

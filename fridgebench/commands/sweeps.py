@@ -1,7 +1,11 @@
 """Letting every job of a sweep finish, and listing those that failed."""
 
+import os
+import shutil
 import sys
+import tempfile
 import traceback
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +17,7 @@ from omegaconf import DictConfig
 from fridgebench.terminal import explain, warn
 
 ERROR_FILE = "error.txt"
+_LEDGER = "FRIDGEBENCH_FAILED_JOBS"
 
 
 @contextmanager
@@ -22,25 +27,27 @@ def failure_noted(folder: Path, overrides: list[str]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        message = explain(error) or traceback.format_exc()
-        (folder / ERROR_FILE).write_text(f"{' '.join(overrides)}: {message}\n", encoding="utf-8")
+        message = f"{' '.join(overrides)}: {explain(error) or traceback.format_exc()}\n"
+        (folder / ERROR_FILE).write_text(message, "utf-8", "backslashreplace")
         warn(f"Error: {message}")
+        if _LEDGER not in os.environ:
+            raise
+        entry = Path(os.environ[_LEDGER], uuid.uuid4().hex)
+        entry.write_text(f"- {folder}: {message}", "utf-8", "backslashreplace")
 
 
 class ListFailedJobs(Callback):
-    """Jobs may run on other machines, so their errors come back through the sweep's folder."""
+    """Jobs may run on other machines and in any folder, so they report to one that we name."""
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        self._folder = Path(config.hydra.sweep.dir).absolute()
-        self._earlier = self._errors()
+        (sweep := Path(config.hydra.sweep.dir).absolute()).mkdir(parents=True, exist_ok=True)
+        os.environ[_LEDGER] = tempfile.mkdtemp(prefix=".failed-", dir=sweep)
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
-        failed = sorted(path for path, _ in self._errors() - self._earlier)
+        ledger = Path(os.environ.pop(_LEDGER))
+        failed = sorted(entry.read_text("utf-8") for entry in ledger.iterdir())
+        shutil.rmtree(ledger)
         if failed:
             warn(f"{len(failed)} of the sweep's jobs failed. The others' results are kept.")
-            for path in failed:
-                warn(f"- {path.parent}: {path.read_text(encoding='utf-8').strip()}")
+            warn("".join(failed).strip())
             sys.exit(1)
-
-    def _errors(self) -> set[tuple[Path, int]]:
-        return {(path, path.stat().st_mtime_ns) for path in self._folder.rglob(ERROR_FILE)}

@@ -1,1 +1,1 @@
-"""Fridges and fleets, and where they come from: the simulator, CSV folders and imports."""
+"""Fridges, fleets and failure logs, and the store that keeps them."""

@@ -38,6 +38,13 @@ def check_name(name: str) -> str:
     return name
 
 
+def check_new_name(name: str) -> str:
+    """A fridge that is stored under a name which Windows keeps for a device still opens."""
+    if re.match(r"(?i)(aux|con|nul|prn|(com|lpt)[1-9]) *(\.|$)", check_name(name)):
+        raise FridgeBenchError(f"Windows keeps the name {name!r} for a device. Choose another.")
+    return name
+
+
 def check_split(split: str, known: Sequence[str] = SPLITS) -> str:
     if split not in known:
         raise FridgeBenchError(unknown("split", split, known))

@@ -93,3 +93,11 @@ def align(
     for array in (values, mask, running):
         array.flags.writeable = False
     return Readings(values.T, mask.T, running)
+
+
+def joined(parts: Sequence[Readings]) -> Readings:
+    """A copy of the parts end to end, with each sensor's minutes contiguous."""
+    parts = parts or [align(np.zeros((0, 0), np.float32), ())]
+    values = np.concatenate([part.values.T for part in parts], axis=1).T
+    mask = np.concatenate([part.mask.T for part in parts], axis=1).T
+    return Readings(values, mask, np.concatenate([part.running for part in parts]))

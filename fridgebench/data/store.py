@@ -20,7 +20,7 @@ from fridgebench.data.episodes import Episode
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge, SampleFile, check_name, raw_samples
 from fridgebench.errors import DamagedStoreError, FridgeBenchError
-from fridgebench.files import read_document, write_document
+from fridgebench.files import digest, read_document, write_document
 
 STORE_VERSION = 1
 MANIFEST = "manifest.json"
@@ -32,17 +32,17 @@ def write_samples(
     folder: Path, name: str, shape: tuple[int, int], chunks: Iterable[NDArray[np.float32]]
 ) -> SampleFile:
     """Write one fridge's samples a chunk of rows at a time."""
-    path = folder / f"{check_name(name)}.npy"
-    digest = hashlib.sha256()
+    path = folder / f"{name}.npy"
+    hashed = hashlib.sha256()
     # A cluster may run a job twice at once; neither copy may touch the other's file.
     draft = folder / f".{uuid.uuid4().hex}.partial"
     with draft.open("wb") as file:
         npy.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
         for chunk in chunks:
-            digest.update(chunk.data)
+            hashed.update(chunk.data)
             file.write(chunk.data)
     draft.replace(path)
-    return SampleFile(path, shape[0], digest.hexdigest())
+    return SampleFile(path, shape[0], hashed.hexdigest())
 
 
 def write_fridge(folder: Path, fridge: Fridge) -> Fridge:
@@ -62,7 +62,7 @@ def write_manifest(folder: Path, stored: Iterable[Fridge], origin: Mapping[str, 
         "origin": dict(origin),
         "fridges": [_entry(folder, fridge) for fridge in fleet],
     }
-    write_document(folder / MANIFEST, "store", STORE_VERSION, content)
+    write_document(folder / MANIFEST, "store", STORE_VERSION, {**content, "sha256": _sum(content)})
 
 
 def flush_to_disk(folder: Path) -> None:
@@ -86,6 +86,7 @@ def open_store(folder: Path, verify: bool = False) -> Fleet:
         fridges = [_open_fridge(folder.absolute(), entry, verify) for entry in manifest["fridges"]]
         fleet = Fleet(fridges, manifest["origin"])
         intact = fleet.fingerprint == manifest["fingerprint"]
+        intact &= manifest.get("sha256") in (None, _sum(manifest))
     except DamagedStoreError:
         raise
     except (KeyError, TypeError, ValueError, FridgeBenchError):
@@ -93,6 +94,11 @@ def open_store(folder: Path, verify: bool = False) -> Fleet:
     if not intact:
         raise DamagedStoreError(f"{folder / MANIFEST} was changed after it was written.")
     return fleet
+
+
+def _sum(manifest: Mapping[str, Any]) -> str:
+    """Covers what the fingerprint leaves out. The first stores of version 1 have none."""
+    return digest([manifest["origin"], manifest["fridges"]])
 
 
 def _entry(folder: Path, fridge: Fridge) -> dict[str, Any]:

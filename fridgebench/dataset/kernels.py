@@ -10,7 +10,7 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from fridgesim.compiling import cached_alone
+from fridgesim.compiling import compiled
 
 Floats = NDArray[np.float32]
 Flags = NDArray[np.bool_]
@@ -87,7 +87,7 @@ _prefetch = intrinsic(_define_prefetch)
 _spread_lanes = intrinsic(_define_spread_lanes)
 
 
-@cached_alone
+@compiled
 def _increment(samples: Floats, row: int, column: int) -> float:
     """A running total's rise per minute since its last reading; NaN if unknown or reset."""
     for gap in range(1, min(row, LONGEST_GAP_MIN) + 1):
@@ -97,7 +97,7 @@ def _increment(samples: Floats, row: int, column: int) -> float:
     return np.nan
 
 
-@cached_alone
+@compiled
 def add_moments(
     samples: Floats, first: int, last: int, is_total: Flags, moments: NDArray[np.float64]
 ) -> None:
@@ -113,12 +113,12 @@ def add_moments(
                 moments[2, column] += value * value
 
 
-@cached_alone
+@compiled
 def _row_address(layout: Any, row: int) -> int:
     return int(layout.address + row * layout.columns * _FLOAT_BYTES)
 
 
-@cached_alone
+@compiled
 def _spread_minutes(layout: Any, start: int, upcoming: int, x: Floats, mask: Flags) -> None:
     """Fill `x` and `mask` (`[minutes, 24]`) from a fridge's rows, beginning at `start`.
 
@@ -141,7 +141,7 @@ def _spread_minutes(layout: Any, start: int, upcoming: int, x: Floats, mask: Fla
             )
 
 
-@cached_alone
+@compiled
 def _write_increments(layout: Any, start: int, sensor: np.uint8, x: Floats) -> None:
     """Replace a running total in `x` by its scaled increments; by 0, their mean, where unknown."""
     samples = numba.carray(_as_pointer(layout.address), (start + len(x), layout.columns))
@@ -156,7 +156,7 @@ def _write_increments(layout: Any, start: int, sensor: np.uint8, x: Floats) -> N
         x[step, sensor] = (rise - mean) * gain
 
 
-@cached_alone
+@compiled
 def _fill_minutes(
     layout: Any, start: int, upcoming: int, totals: NDArray[np.uint8], x: Floats, mask: Flags
 ) -> None:
@@ -166,7 +166,7 @@ def _fill_minutes(
             _write_increments(layout, start, sensor, x)
 
 
-@cached_alone
+@compiled
 def gather_windows(
     layouts: NDArray[np.void],
     totals: NDArray[np.uint8],

@@ -1,15 +1,22 @@
 """A loader that gathers a whole batch in one call, and shards under torch.distributed."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import torch.distributed as distributed
 
 from fridgebench.errors import require_whole
 
-if TYPE_CHECKING:
-    from fridgebench.dataset.windows import FridgeDataset
+
+class Batches(Protocol):
+    seed: int
+
+    @property
+    def epoch(self) -> int: ...
+    def __len__(self) -> int: ...
+    def set_epoch(self, epoch: int) -> None: ...
+    def batch(self, indices: Any) -> Any: ...
 
 
 class BatchLoader:
@@ -19,7 +26,7 @@ class BatchLoader:
     """
 
     def __init__(
-        self, dataset: "FridgeDataset", batch_size: int, shuffle: bool, drop_last: bool, shard: bool
+        self, dataset: Batches, batch_size: int, shuffle: bool, drop_last: bool, shard: bool
     ) -> None:
         self.dataset, self.batch_size = dataset, batch_size
         self._shuffle, self._drop_last = shuffle, drop_last

@@ -14,9 +14,7 @@ from torch.utils.data import Dataset, default_collate
 from fridgebench.data.episodes import HORIZON_HOURS
 from fridgebench.data.fleet import SELECTIONS, Fleet
 from fridgebench.data.fridge import Fridge, check_split, with_sensors
-from fridgebench.data.loading import load_fleet
 from fridgebench.data.readings import sensor_index
-from fridgebench.data.spec import FleetSpec
 from fridgebench.dataset.gathering import Gatherer
 from fridgebench.dataset.index import WindowIndex
 from fridgebench.dataset.items import Batch, Item, LazyItem, item_of
@@ -26,6 +24,8 @@ from fridgebench.dataset.targets import TARGETS, Targets
 from fridgebench.dataset.transforming import transform_items
 from fridgebench.errors import FridgeBenchError, require_whole, unknown
 from fridgebench.files import PathLike
+from fridgebench.roots.loading import load_fleet
+from fridgebench.roots.spec import FleetSpec
 from fridgesim.outputs import SENSORS
 
 

@@ -1,7 +1,11 @@
 """The check that a model's risks do not depend on what comes later."""
 
+import re
+import sys
+import warnings
 import zlib
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +13,8 @@ from numpy.typing import NDArray
 from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import Readings
 from fridgebench.errors import ModelError
-from fridgebench.evaluation.model import Model, model_name, risks_since
+from fridgebench.models.calling import risks_since
+from fridgebench.models.interface import Model, model_name
 from fridgebench.scoring.alerts import WARM_UP_MINUTES
 from fridgesim.outputs import HOUR
 
@@ -42,15 +47,18 @@ def checked_risks(
         if first_hour < cut < readings.hours
     }
     risks = risks_since(model, readings, first_hour)
+    advice = _advice_on_training_mode(model)
     for cut, earlier in short.items():
         changed = differences(earlier, risks[: len(earlier)])
         if not changed.size:
             continue
+        if advice:
+            raise ModelError(advice)
         if differences(risks, risks_since(model, readings, first_hour)).size:
             raise ModelError(
                 f"{model_name(model)} gave two different answers for the same record of {where}, "
-                "so the check whether it used the future cannot pass. Seed its random numbers "
-                "inside `score`, and keep no state between calls."
+                "so the check whether it used the future cannot pass. Call .eval() on a network, "
+                "seed other random numbers inside `score`, and keep no state between calls."
             )
         at = changed[0]
         raise ModelError(
@@ -59,7 +67,18 @@ def checked_risks(
             f"after {cut} hours. Look for centred windows, scaling by the whole record, backward "
             "filling or a use of len(readings)."
         )
+    if advice:
+        warnings.warn(advice, stacklevel=1)
     return risks
+
+
+def _advice_on_training_mode(model: Model) -> str | None:
+    kind = getattr(sys.modules.get("torch.nn"), "Module", ())
+    held: list[Any] = [model, *getattr(model, "__dict__", {}).values()]
+    for layer in (m for one in held if isinstance(one, kind) for m in one.modules() if m.training):
+        if re.search("Dropout|BatchNorm", name := type(layer).__name__):
+            return f"{model_name(model)} scores with {name} in training mode. Call .eval() first."
+    return None
 
 
 def differences(one: NDArray[np.float64], other: NDArray[np.float64]) -> NDArray[np.intp]:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from fridgebench.data.fridge import Fridge, in_memory, until, without_fault
 from fridgebench.errors import ModelError
 from fridgebench.evaluation.causality import checked_risks, differences
-from fridgebench.evaluation.model import adapts, model_name, risks_since
+from fridgebench.models.calling import risks_since
+from fridgebench.models.interface import Model, model_name, offers
 from fridgebench.scoring.alerts import WARM_UP_MINUTES
 from fridgebench.scoring.tally import EVERY_FAULT
 from fridgebench.scoring.thresholds import Risks
@@ -19,13 +19,13 @@ _PROBE_MINUTES = WARM_UP_MINUTES + 2 * DAY
 
 
 def fridge_risks(
-    model: Any, fridge: Fridge, cuts: Sequence[int] = (), held_out: str = EVERY_FAULT
+    model: Model, fridge: Fridge, cuts: Sequence[int] = (), held_out: str = EVERY_FAULT
 ) -> dict[str, Risks]:
     """Risks by setting. A model without `adapt` has the same ones in both."""
     fridge = in_memory(fridge)
     readings = fridge.readings
     common = checked_risks(model, readings, 0, cuts, fridge.name)
-    if not adapts(model):
+    if (adapt := offers(model).adapt) is None:
         return {"common": common, "adapted": common}
 
     known = fridge
@@ -35,7 +35,7 @@ def fridge_risks(
     calls_in_record = sorted(call for call in calls if WARM_UP_MINUTES <= call < len(fridge))
     adapted = common.copy()
     for call, next_call in pairwise([*calls_in_record, len(fridge)]):
-        copy = model.adapt(until(known, call))
+        copy = adapt(until(known, call))
         if not callable(getattr(copy, "score", None)):
             raise ModelError(
                 f"{model_name(model)}.adapt returned {type(copy).__name__}. Return the new copy."

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fridgebench.data.episodes import Episode
+from fridgebench.data.failure_logs import FailureLog, parse_failure_log, read_failure_log
 from fridgebench.data.fridge import SPLITS, Fridge, check_name
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.files import PathLike
@@ -26,7 +27,6 @@ from fridgebench.importing.series import (
 )
 from fridgebench.importing.sources import Source, open_streams, source_paths
 from fridgebench.importing.summary import describe, note_doubts
-from fridgebench.tables.failures import FailureLog, parse_failure_log, read_failure_log
 from fridgebench.tables.minutes import minute_means, require_span
 from fridgebench.tables.numbers import DECIMAL_MARKS
 from fridgebench.tables.reading import frame_table

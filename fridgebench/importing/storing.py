@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from fridgebench.data.fridge import check_name
-from fridgebench.data.release_layout import is_release_folder
+from fridgebench.data.fridge import check_name, check_new_name
 from fridgebench.data.store import (
     IMPORTED_FOLDER,
     MANIFEST,
@@ -24,6 +23,7 @@ from fridgebench.errors import DamagedStoreError, FridgeBenchError
 from fridgebench.files import PathLike, locked, require_space, staged, visible_folders
 from fridgebench.importing.recording import Recording, read_recording
 from fridgebench.importing.sources import Source, source_paths
+from fridgebench.release.layout import is_release_folder
 
 
 def import_recording(
@@ -110,7 +110,10 @@ def _require_free(root: Path, name: str, overwrite: bool) -> None:
                 f"{root} already has a fridge named {folder.name!r}, and letter case does not tell "
                 "names apart. Choose another name."
             )
-    stored = root / IMPORTED_FOLDER / name
+    if not (stored := root / IMPORTED_FOLDER / name).exists():
+        check_new_name(name)
+    with suppress(DamagedStoreError):
+        read_manifest(stored)  # refuses a newer format
     if others := [p for p in stored.glob("[!.]*") if p.name not in (MANIFEST, f"{name}.npy")]:
         raise FridgeBenchError(
             f"{others[0]} is no part of an import, and would be lost. Move it, or choose "

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from fridgebench.commands.building import Settings, build_engine, fleet_spec, open_data
 from fridgebench.data.fleet import Fleet
-from fridgebench.data.generation import outline_fleet
-from fridgebench.data.spec import resolve
 from fridgebench.errors import FridgeBenchError
 from fridgebench.evaluation.tracks import named_track
+from fridgebench.roots.generation import outline_fleet
+from fridgebench.roots.spec import resolve
+from fridgebench.runs.building import Settings, build_engine, fleet_spec, open_data
+from fridgebench.scoring.alert_files import read_alerts
 from fridgebench.scoring.alert_lists import select_setting, settings_in, tally_table
 from fridgebench.scoring.protocol import choose_protocol
 from fridgebench.scoring.tally import Tally
-from fridgebench.tables.alerts import read_alerts
 
 BySeed = list[list[Tally]]
 

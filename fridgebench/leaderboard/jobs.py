@@ -8,19 +8,20 @@ import subprocess
 import sys
 import tempfile
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib.util import find_spec
 from modulefinder import ModuleFinder
 from pathlib import Path
 from typing import Any
 
-from fridgebench import __version__
 from fridgebench.errors import DamagedStoreError
-from fridgebench.files import read_document
+from fridgebench.evaluation.findings import versions
+from fridgebench.files import digest, read_document
 
 JOB_VERSION = 1
-RECORD, ALERTS, ERROR = "job.json", "alerts.csv", "error.txt"
+RECORD, ALERTS, OUTPUT, ERROR = "job.json", "alerts.csv", "output.txt", "error.txt"
+_SHOWN_LINES = 15
 SCRATCH_FOLDER = ".scratch"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -31,13 +32,13 @@ class Job:
 
     name: str
     track: str
+    code: str
+    settings: dict[str, Any]  # `protocol`, `fleet`, `data` and `job_minutes`
+    out: str
     seed: int
     model: dict[str, Any]
-    settings: dict[str, Any]  # `protocol`, `fleet` and `data`
     fingerprint: str
-    code: str
-    out: str
-    import_path: list[str]
+    import_path: list[str] = field(default_factory=lambda: sys.path)
 
     def __str__(self) -> str:
         return f"{self.name} on {self.track} at seed {self.seed}"
@@ -50,20 +51,18 @@ class Job:
     def key(self) -> str:
         """Changes with anything that could change the alerts."""
         deciding = [self.model, self.track, self.settings["protocol"], self.fingerprint, self.code]
-        return hashlib.sha256(
-            json.dumps([*deciding, __version__], sort_keys=True).encode()
-        ).hexdigest()
+        return digest([*deciding, versions()])
 
     def record(self) -> dict[str, Any] | None:
         """What the job wrote when it finished; None if it has yet to run."""
         try:
             record = read_document(self.folder / RECORD, "job", JOB_VERSION)
-            digest = hashlib.sha256((self.folder / ALERTS).read_bytes()).hexdigest()
+            alerts = hashlib.sha256((self.folder / ALERTS).read_bytes()).hexdigest()
         except (DamagedStoreError, FileNotFoundError):
             return None
         return (
             record
-            if (record.get("key"), record.get("alerts_sha256")) == (self.key, digest)
+            if (record.get("key"), record.get("alerts_sha256")) == (self.key, alerts)
             else None
         )
 
@@ -102,21 +101,31 @@ def run_job(job: Job) -> tuple[Job, str | None]:
     (job.folder / ERROR).unlink(missing_ok=True)
     scratch = tempfile.mkdtemp(dir=Path(job.out) / SCRATCH_FOLDER)
     environment = {**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ, "PYTHONUTF8": "1"}
-    try:
-        finished = subprocess.run(
-            [sys.executable, "-m", "fridgebench.leaderboard.worker", scratch],
-            input=json.dumps(asdict(job)).encode(),
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            env=environment,
-            check=False,
-        )
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    command = [sys.executable, "-u", "-m", "fridgebench.leaderboard.worker", scratch]
+    minutes = job.settings["job_minutes"]
+    with (
+        (job.folder / OUTPUT).open("wb") as log,
+        subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment
+        ) as process,
+    ):
+        try:
+            assert process.stdin is not None
+            process.stdin.write(f"{json.dumps(asdict(job))}\n".encode())
+            process.stdin.flush()  # it stays open: the worker ends when it closes
+            ending = f"The process ended with the status {process.wait(minutes and 60 * minutes)}."
+        except subprocess.TimeoutExpired:
+            process.kill()
+            ending = f"It was stopped after job_minutes={minutes}."
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
     if job.record() is not None:
         return job, None
-    said = finished.stderr.decode(errors="replace").strip()
-    if finished.returncode != 1 or not said:
-        said += f"\nThe process ended with the status {finished.returncode}."
-    (job.folder / ERROR).write_text(f"{said.strip()}\n", encoding="utf-8")
-    return job, said.splitlines()[-1].removeprefix("Error: ")
+    said = (job.folder / OUTPUT).read_text("utf-8", "replace").strip()
+    said = said if process.returncode == 1 and said else f"{said}\n{ending}"
+    (job.folder / ERROR).write_text(f"{said}\n", encoding="utf-8")
+    last = "\n".join(said.splitlines()[-_SHOWN_LINES:])
+    return (
+        job,
+        f"{said.splitlines()[-1].removeprefix('Error: ')}\nFrom {job.folder / ERROR}:\n{last}",
+    )

@@ -16,7 +16,7 @@ from fridgebench.reports.pages import render_page
 from fridgebench.reports.tables import LABELS, NOTHING, interval, number
 from fridgebench.scoring.alert_lists import SETTINGS
 from fridgebench.tables.writing import write_table
-from fridgebench.terminal import show_table
+from fridgebench.terminal import printable, show_table
 
 CSV_VERSION = 1
 _SHOWN = ("warning_score", "gap", *AVERAGED[1:])
@@ -190,4 +190,6 @@ def _markdown_table(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> li
 def _escaped(text: str) -> str:
     """Entities are text to every Markdown renderer, and also keep an address from being linked."""
     special = r"[\\`*\[\]<>|&!~$#@:]|(?<![^\W_])_|_(?![^\W_])|(?<=www)\."
-    return re.sub(special, lambda match: f"&#{ord(match.group())};", " ".join(text.split()))
+    return re.sub(
+        special, lambda match: f"&#{ord(match.group())};", " ".join(printable(text).split())
+    )

@@ -2,24 +2,25 @@
 
 import re
 import shutil
-import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 
-from filelock import FileLock, Timeout
-
-from fridgebench.commands.building import Settings, as_list, build_engine, build_model
-from fridgebench.errors import FridgeBenchError, require_whole
-from fridgebench.evaluation.evaluate import supports
+from fridgebench.errors import FridgeBenchError, require_positive, require_whole
 from fridgebench.evaluation.tracks import named_track
+from fridgebench.files import file_lock
 from fridgebench.leaderboard.entries import BySeed, Entry, Referee
 from fridgebench.leaderboard.jobs import ALERTS, SCRATCH_FOLDER, Job, code_digest, run_job
 from fridgebench.leaderboard.submissions import read_submission, submission_folders
+from fridgebench.models.interface import offers, supports
+from fridgebench.runs.building import Settings, as_list, build_engine, build_model
 from fridgebench.scoring.alert_lists import SETTINGS
 from fridgebench.terminal import explain, progress_bar, say, warn
+
+Compose = Callable[[str, str, int], Settings]
+"""A model's settings, given its name, the track and the seed."""
 
 
 @dataclass
@@ -41,18 +42,20 @@ class Board:
         rows.append((entry, self.referee.rescore(entry)))
 
     def report(self, problem: str) -> None:
-        self.problems.append(problem)
+        self.problems.append(problem.splitlines()[0])
         warn(problem)
 
 
-def run_benchmark(settings: Settings, models: Mapping[str, Settings], out: Path) -> Board:
+def run_benchmark(settings: Settings, compose: Compose, out: Path) -> Board:
     tracks = [named_track(str(name)).name for name in as_list(settings["tracks"])]
     seeds = [require_whole("Each seed", seed, 0) for seed in as_list(settings["seeds"])]
     folders = [one for given in settings["submissions"] for one in submission_folders(Path(given))]
-    if not (tracks and seeds and (models or folders)):
+    if not (tracks and seeds and (settings["models"] or folders)):
         raise FridgeBenchError("Give at least one track, one seed, and a model or a submission.")
+    if settings["job_minutes"] is not None:
+        require_positive("job_minutes", settings["job_minutes"])
     board = Board(Referee(settings, seeds), {track: [] for track in tracks})
-    planned, unranked = _plan(settings, models, board, out)
+    planned, unranked = _plan(settings, compose, board, out)
     _run_missing([job for jobs in planned for job in jobs], settings, board, out)
     for jobs in planned:
         records = [record for job in jobs if (record := job.record())]
@@ -78,53 +81,33 @@ def run_benchmark(settings: Settings, models: Mapping[str, Settings], out: Path)
 
 
 def _plan(
-    settings: Settings, models: Mapping[str, Settings], board: Board, out: Path
+    settings: Settings, compose: Compose, board: Board, out: Path
 ) -> tuple[list[list[Job]], set[str]]:
     """The jobs of each entry, and the names of the models that are told the truth."""
-    shared = {key: settings[key] for key in ("protocol", "fleet", "data")}
-    built = {}
-    for name, model in models.items():
+    shared = {key: settings[key] for key in ("protocol", "fleet", "data", "job_minutes")}
+    planned, unranked = [], set()
+    for name in map(str, as_list(settings["models"])):
         if not re.fullmatch(r"\w[\w.-]*", name):
             raise FridgeBenchError(f"{name!r} cannot name a model. Use letters, digits and dots.")
+        first = compose(name, next(iter(board.scored)), board.referee.seeds[0])
         try:
-            built[name] = build_model(model)
+            model = build_model(first)
         except FridgeBenchError as error:
             board.report(f"{name} failed: {error}")
-    planned = []
-    for name, track in product(built, board.scored):
-        if supports(built[name], named_track(track)):
+            continue
+        unranked |= {name} if offers(model).given_config else set()
+        for track in (track for track in board.scored if supports(model, track)):
             board.referee.protocol(track)  # a wrong one should not fail every job in turn
-            code = code_digest(models[name]["_target_"])
-            fingerprints = {
-                s: board.referee.fleet(track, s).fingerprint for s in board.referee.seeds
-            }
+            job = partial(Job, name, track, code_digest(first["_target_"]), shared, str(out))
+            fleets = {seed: board.referee.fleet(track, seed) for seed in board.referee.seeds}
             planned.append(
-                [
-                    Job(
-                        name,
-                        track,
-                        seed,
-                        models[name],
-                        shared,
-                        fingerprint,
-                        code,
-                        str(out),
-                        sys.path,
-                    )
-                    for seed, fingerprint in fingerprints.items()
-                ]
+                [job(s, compose(name, track, s), f.fingerprint) for s, f in fleets.items()]
             )
-    return planned, {name for name, model in built.items() if hasattr(model, "given_config")}
+    return planned, unranked
 
 
 def _run_missing(jobs: Sequence[Job], settings: Settings, board: Board, out: Path) -> None:
-    try:
-        lock = FileLock(out / ".lock").acquire(blocking=False)
-    except Timeout:
-        raise FridgeBenchError(
-            f"Another benchmark is running in {out}. Wait for it, or set hydra.run.dir."
-        ) from None
-    with lock:
+    with file_lock(out / ".lock", wait=False):
         missing = [job for job in jobs if job.record() is None]
         if len(missing) < len(jobs):
             say(f"Resuming: {len(jobs) - len(missing)} of {len(jobs)} jobs are done already.")

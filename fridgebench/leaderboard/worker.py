@@ -2,14 +2,16 @@
 
 import hashlib
 import json
+import os
 import sys
+import threading
 
-from fridgebench.commands.building import build_model, fleet_spec, open_data
 from fridgebench.engine import Engine
-from fridgebench.evaluation.evaluate import evaluate
 from fridgebench.evaluation.tracks import named_track
 from fridgebench.files import write_document
 from fridgebench.leaderboard.jobs import ALERTS, JOB_VERSION, RECORD, Job
+from fridgebench.runs.building import build_model, fleet_spec, open_data
+from fridgebench.runs.evaluate import evaluate
 from fridgebench.tables.writing import write_table
 from fridgebench.terminal import plain_errors
 
@@ -33,6 +35,14 @@ def work(job: Job, scratch: str) -> None:
     write_document(job.folder / RECORD, "job", JOB_VERSION, record)
 
 
+def _end_with_parent() -> None:
+    """The parent holds our input open, and the system closes it however the parent ends."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
 if __name__ == "__main__":
+    given = Job(**json.loads(sys.stdin.readline()))
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     with plain_errors():
-        work(Job(**json.load(sys.stdin)), sys.argv[1])
+        work(given, sys.argv[1])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fridgebench.data.fridge import Fridge
-from fridgebench.evaluation.saving import SavedModel
+from fridgebench.models.saving import SavedModel
 from fridgesim.outputs import HOUR, SENSORS
 
 _SPARSE_BELOW_MINUTES = 30

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fridgebench.data.readings import Readings
+from fridgebench.data.readings import Readings, joined
 from fridgebench.errors import FridgeBenchError
-from fridgebench.evaluation.model import Model, as_risks, risks_since
-from fridgebench.evaluation.saving import SavedModel, load_model
 from fridgebench.files import PathLike
+from fridgebench.models.calling import as_risks, risks_since
+from fridgebench.models.interface import Model, offers, stream_offers
+from fridgebench.models.saving import SavedModel, load_model
 from fridgebench.monitoring.arrivals import MinuteGrid
 from fridgebench.scoring.alerts import QUIET_MINUTES, WARM_UP_MINUTES
 from fridgesim.outputs import DAY, HOUR, SENSORS
@@ -56,11 +57,11 @@ class Monitor:
         if not isinstance(model, SavedModel | str | os.PathLike):
             raise FridgeBenchError("Give the monitor a run's folder, or what load_model returns.")
         self._saved = model if isinstance(model, SavedModel) else load_model(model)
-        inner: Any = self._saved.model
-        self._stream = inner.stream() if hasattr(inner, "stream") else _Rescoring(inner)
+        stream = offers(self._saved.model).stream
+        self._stream = stream() if stream else _Rescoring(self._saved.model)
         self._grid = MinuteGrid()
         self._takes_grid: bool | None = None
-        self._pending = _joined([])
+        self._pending = joined([])
         self._scored_minutes = 0
         self._last_alert = -QUIET_MINUTES
         self._seen_any = False
@@ -94,7 +95,7 @@ class Monitor:
                 f"The model's sensors are absent: it reads {', '.join(self._saved.sensors)}. "
                 "Train a model on the sensors that you have, with track.sensors=[...]."
             )
-        if own := getattr(self._stream, "limitation", lambda: None)():
+        if own := stream_offers(self._stream).limitation():
             return str(own)
         if self._scored_minutes <= WARM_UP_MINUTES:
             days = self._scored_minutes / DAY
@@ -106,11 +107,11 @@ class Monitor:
     def _take(self, pieces: Iterable[Readings]) -> list[Hour]:
         hours = []
         for piece in pieces:
-            readings = _joined([self._pending, piece]) if len(self._pending) else piece
+            readings = joined([self._pending, piece]) if len(self._pending) else piece
             whole = readings.hours * HOUR
             if whole:
                 hours += self._assess(self._saved.visible(readings[:whole]))
-            self._pending = _joined([readings[whole:]])
+            self._pending = joined([readings[whole:]])
         return hours
 
     def _assess(self, readings: Readings) -> list[Hour]:
@@ -132,25 +133,15 @@ class Monitor:
         return hours
 
     def _signals(self, at: int) -> dict[str, float]:
-        scores = {name: float(z[at]) for name, z in getattr(self._stream, "deviations", {}).items()}
+        scores = {name: float(z[at]) for name, z in stream_offers(self._stream).deviations.items()}
         largest = sorted(scores, key=lambda name: -abs(scores[name]))[:_MOST_SIGNALS]
         return {n: scores[n] for n in largest if abs(scores[n]) >= _NOTABLE_Z or n == largest[0]}
 
 
 class _Rescoring:
     def __init__(self, model: Model) -> None:
-        self._model, self._record = model, _joined([])
+        self._model, self._record = model, joined([])
 
     def update(self, readings: Readings) -> NDArray[np.float64]:
-        earlier, self._record = self._record.hours, _joined([self._record, readings])
+        earlier, self._record = self._record.hours, joined([self._record, readings])
         return risks_since(self._model, self._record, earlier)
-
-
-def _joined(parts: list[Readings]) -> Readings:
-    """A copy, so that the caller may reuse its arrays."""
-    shape = (0, len(SENSORS))
-    return Readings(
-        np.concatenate([np.zeros(shape, np.float32), *(part.values for part in parts)]),
-        np.concatenate([np.zeros(shape, np.bool_), *(part.mask for part in parts)]),
-        np.concatenate([np.zeros(0, np.bool_), *(part.running for part in parts)]),
-    )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fridgebench.data.fridge import Fridge, in_memory
-from fridgebench.evaluation.saving import SavedModel
+from fridgebench.models.saving import SavedModel
 from fridgebench.monitoring.cautions import cautions
 from fridgebench.monitoring.live import Hour, Monitor
 from fridgebench.reports.drawing import save_figure

@@ -4,11 +4,14 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from fridgebench.terminal import printable
+
 
 def render_page(template: str, **content: Any) -> str:
     environment = Environment(
         loader=PackageLoader("fridgebench.reports"),
         autoescape=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -1,10 +1,10 @@
 """A run's `report.html`: one file that needs no network."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
+from fridgebench.evaluation.findings import Findings
 from fridgebench.reports import tables
 from fridgebench.reports.curves import draw_calibration, draw_threshold_curves
 from fridgebench.reports.drawing import data_url
@@ -12,15 +12,13 @@ from fridgebench.reports.pages import render_page
 from fridgebench.reports.risk_plot import draw_risk
 from fridgebench.reports.tables import Table, figure_table
 from fridgebench.scoring.tally import EVERY_FAULT, are_true
-
-if TYPE_CHECKING:
-    from fridgebench.evaluation.result import Result
+from fridgebench.terminal import printable
 
 MOST_PLOTS = 100
 _COUNTS = ["failures", "detected", "mean_lead_hours"]
 
 
-def render_report(result: "Result") -> str:
+def render_report(result: Findings) -> str:
     content = result.to_dict()
     settings = result.settings if content["adapts"] else {"common": result.settings["common"]}
     shown = list(settings)[-1]
@@ -52,7 +50,7 @@ def render_report(result: "Result") -> str:
     )
 
 
-def risk_plots(result: "Result", setting: str) -> Iterator[tuple[str, Figure]]:
+def risk_plots(result: Findings, setting: str) -> Iterator[tuple[str, Figure]]:
     """A plot per target; on the unseen track, one for each fault type that the target has."""
     raised = result.raised(setting)
     for fridge, rounds in result.scored(setting):
@@ -61,12 +59,12 @@ def risk_plots(result: "Result", setting: str) -> Iterator[tuple[str, Figure]]:
             alerts = raised[fridge.name][held_out]
             true = are_true(fridge, alerts, result.protocol)
             kinds = {"true alert": alerts[true], "false alert": alerts[~true]}
-            title = f"{fridge.name}, {held_out} unseen" if held_out else fridge.name
+            title = f"{fridge.name}, {printable(held_out)} unseen" if held_out else fridge.name
             threshold = result.rounds[held_out].thresholds[setting]
             yield title, draw_risk(fridge, rounds[held_out], threshold, kinds, title)
 
 
-def _coefficient_table(result: "Result") -> Table | None:
+def _coefficient_table(result: Findings) -> Table | None:
     if (frame := result.coefficients) is None:
         return None
     rows = [

@@ -9,9 +9,14 @@ from fridgebench.tables.cells import guard
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    """A CSV file in which users' text stays text for a spreadsheet."""
+    write_atomically(path, table_text(table))
+
+
+def table_text(table: pd.DataFrame, float_format: str | None = None) -> str:
+    """CSV in which users' text stays text for a spreadsheet and a terminal."""
     safe = table.copy()
     for name in table.columns[[kind.kind == "O" for kind in table.dtypes]]:
         safe[name] = table[name].map(lambda cell: guard(cell) if isinstance(cell, str) else cell)
-    text = safe.to_csv(index=False, date_format="%Y-%m-%d %H:%M:%S", lineterminator="\n")
-    write_atomically(path, text)
+    return safe.rename(columns=lambda name: guard(str(name))).to_csv(
+        index=False, date_format="%Y-%m-%d %H:%M:%S", lineterminator="\n", float_format=float_format
+    )

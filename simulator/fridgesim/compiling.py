@@ -2,13 +2,19 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+
+from fridgesim.validation import require
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+require(not numba.config.DISABLE_JIT, "fridgebench needs compiled code. Unset NUMBA_DISABLE_JIT.")
 
 
 def equation(function: Function) -> Function:
@@ -23,16 +29,30 @@ def cached(function: Function) -> Function:
     therefore gets a digest of the whole package, so that editing any equation recompiles.
     """
     function.__qualname__ += f"_{_source_digest()}"
-    return cached_alone(function)
+    return compiled(function)
 
 
-def cached_alone(function: Function) -> Function:
+def compiled(function: Function) -> Function:
     """`cached`, for a function that calls compiled code of its own file only."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(function, **options))
+    dispatcher = numba.njit(function, nogil=True, error_model="numpy")
+    with suppress(RuntimeError):  # no writable cache folder
+        dispatcher._cache = _ForgivingCache(function)
+    return cast(Function, dispatcher)
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A cache that a crash cut short, or that cannot be written, only costs compiling again."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, result)
 
 
 @cache

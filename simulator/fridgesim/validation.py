@@ -1,7 +1,8 @@
 """Checking configurations against their annotations, and building them from plain data."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+import reprlib
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass
 from difflib import get_close_matches
 from functools import cache
@@ -32,9 +33,21 @@ def require_range(name: str, bounds: tuple[float, float], low: float, high: floa
 
 def require_known(kind: str, given: object, known: Sequence[str]) -> None:
     if given not in known:
-        close = get_close_matches(str(given), known, n=1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
-        raise ConfigError(f"Unknown {kind} {given!r}.{hint} Choose from: {', '.join(known)}.")
+        raise ConfigError(unknown(kind, given, known))
+
+
+def unknown(kind: str, given: object, known: Iterable[str]) -> str:
+    """The message for a name that is not among the known ones."""
+    choices = list(known)
+    close = get_close_matches(given[:200], choices, n=1) if isinstance(given, str) else []
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
+    return f"Unknown {kind} {brief(given)}.{hint} Choose from: {listed}."
+
+
+_SHORT = reprlib.Repr()
+_SHORT.maxlevel, _SHORT.maxstring, _SHORT.maxother = 2, 100, 100
+brief = _SHORT.repr  # of bounded cost, as a few aliases in YAML can stand for a huge value
 
 
 class Checked:
@@ -55,7 +68,9 @@ class Checked:
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> Self:
         """Build a configuration from nested mappings and lists, as YAML or JSON give them."""
-        require(isinstance(settings, Mapping), f"Expected `name: value` lines, not {settings!r}.")
+        require(
+            isinstance(settings, Mapping), f"Expected `name: value` lines, not {brief(settings)}."
+        )
         assert is_dataclass(cls)
         for key in settings:
             require_known("setting", key, [field.name for field in fields(cls)])
@@ -81,9 +96,9 @@ def _convert(value: Any, annotation: Any, name: str) -> Any:
         return None if value is None else _convert(value, arguments[0], name)
     if get_origin(annotation) is tuple:
         is_list = isinstance(value, Sequence) and not isinstance(value, str)
-        require(is_list, f"{name} must be a list, not {value!r}.")
+        require(is_list, f"{name} must be a list, not {brief(value)}.")
         if arguments[1] is not Ellipsis:
-            require(len(value) == 2, f"{name} must be [least, most], not {value!r}.")
+            require(len(value) == 2, f"{name} must be [least, most], not {brief(value)}.")
         return tuple(_convert(item, arguments[0], name) for item in value)
     if issubclass(annotation, Checked):
         try:
@@ -93,6 +108,6 @@ def _convert(value: Any, annotation: Any, name: str) -> Any:
     accepted, wording = _PLAIN_TYPES[annotation]
     valid = isinstance(value, accepted) and isinstance(value, bool) == (annotation is bool)
     if valid and annotation is float:
-        valid = math.isfinite(value)
-    require(valid, f"{name} must be {wording}, not {value!r}.")
+        valid = abs(value) <= sys.float_info.max
+    require(valid, f"{name} must be {wording}, not {brief(value)}.")
     return annotation(value)

@@ -8,12 +8,14 @@ from scipy.special import expit
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from fridgebaselines import Autologistic, autologistic
+from fridgebaselines.autologistic import MEMORY_RATE
 from fridgebaselines.boosting import export_forest, forest_logits
+from fridgebaselines.cusum import cumulative_sums
 from fridgebaselines.features.baseline import LoadCurve
+from fridgebaselines.features.evidence import filter_stages
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import WINDOW_HOURS, SummaryStream
-from fridgebaselines.recursions import MEMORY_RATE, cumulative_sums, filter_stages
 
 
 def test_the_autologistic_fit_is_where_autograd_finds_no_slope():

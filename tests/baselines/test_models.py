@@ -4,9 +4,9 @@ import yaml
 
 import fridgebaselines
 from fridgebench import FleetSpec, FridgeBenchError, check_model, evaluate, load_fleet
-from fridgebench.commands.building import build_model
 from fridgebench.data.fridge import with_sensors
 from fridgebench.resources import CONF_FOLDER
+from fridgebench.runs.building import build_model
 from fridgesim import FridgeConfig
 from tests.support import DAY, HOUR
 

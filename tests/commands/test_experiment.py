@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from fridgebench import import_recording
-from fridgebench.commands.building import own_arguments
-from fridgebench.data.export import export_fleet
+from fridgebench.commands.settings import own_arguments
+from fridgebench.release.export import export_fleet
 from tests.support import run
 
 OWN_MODEL = "model._target_=tests.support.RunningPower"

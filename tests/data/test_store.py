@@ -17,15 +17,15 @@ from fridgebench import Episode, Fridge, FridgeBenchError, load_fleet
 from fridgebench.data.store import write_fridge, write_manifest
 from fridgebench.errors import DamagedStoreError
 from fridgebench.files import locked, staged
-from tests.data.tiny import TINY, contents, output_of, start_python
+from tests.tiny import TINY, contents, output_of, start_python
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and rlimits")
 
 GENERATE = """
 import sys
 from fridgebench import load_fleet
-from fridgebench.data import generation
-from tests.data.tiny import TINY
+from fridgebench.roots import generation
+from tests.tiny import TINY
 {preparation}
 print(load_fleet(sys.argv[1], generate=True, fleet=TINY).fingerprint)
 """

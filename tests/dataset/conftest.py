@@ -1,7 +1,7 @@
 import pytest
 
 from fridgebench import load_fleet
-from tests.data.tiny import TINY
+from tests.tiny import TINY
 
 
 @pytest.fixture(scope="package")

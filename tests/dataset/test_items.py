@@ -20,7 +20,7 @@ from fridgebench import (
 )
 from fridgebench.data.fridge import with_sensors, without_fault
 from fridgesim import FAULT_CODES, Ambient, FieldConditions
-from tests.data.tiny import MEMBERS, TINY, output_of, start_python
+from tests.tiny import MEMBERS, TINY, output_of, start_python
 
 TOTALS = ["energy_kwh", "door_open_count"]
 NAN = np.nan

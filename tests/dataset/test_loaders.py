@@ -19,7 +19,7 @@ from examples import train_masked_model
 from fridgebench import FleetSpec, Fridge, FridgeBenchError, FridgeDataset, load_fleet
 from fridgesim import FridgeConfig
 from fridgesim.outputs import YEAR
-from tests.data.tiny import failing, output_of, start_python
+from tests.tiny import failing, output_of, start_python
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded, use of fork")
 START_METHODS = [m for m in ("fork", "spawn") if m in multiprocessing.get_all_start_methods()]

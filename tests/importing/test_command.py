@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from fridgebench import load_fleet
-from fridgebench.cli import main
+from fridgebench.commands import main
 
 LOGGER = """Logger 7
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from fridgebench import FridgeBenchError, FridgeDataset, import_recording, load_fleet
-from fridgebench.data.export import export_fleet
 from fridgebench.importing import storing
+from fridgebench.release.export import export_fleet
 from fridgebench.tables import grid
 
 TIMES = pd.date_range("2024-03-13", periods=48, freq="5min")

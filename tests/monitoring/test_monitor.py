@@ -7,7 +7,7 @@ import pytest
 
 from fridgebaselines import Always, Autologistic, Boosting, Cusum, Gru
 from fridgebench import Fridge, FridgeBenchError, Monitor, evaluate, import_recording, load_model
-from fridgebench.evaluation.saving import SavedModel, save_model
+from fridgebench.models.saving import SavedModel, save_model
 from fridgebench.monitoring.records import monitor_record
 from fridgebench.scoring.alerts import raise_alerts
 from tests.support import DAY, START, RunningPower

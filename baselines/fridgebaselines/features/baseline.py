@@ -7,9 +7,10 @@ import numpy as np
 
 from fridgebaselines.features.kernels import sum_by_hour
 from fridgebaselines.features.power import running_power
-from fridgebaselines.features.series import HOUR, Flags, Floats, Observed, Rows
+from fridgebaselines.features.series import Flags, Floats, Observed, Rows
 from fridgebaselines.features.signals import IS_RELATIVE, observe
 from fridgebench import Readings
+from fridgesim.outputs import HOUR
 
 LEAST_SAMPLES = 30
 _OUTLIER_DEVIATIONS = 5.0

@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgebaselines.features.residuals import Residuals
-from fridgebaselines.features.series import HOUR, Floats
+from fridgebaselines.features.series import Flags, Floats
 from fridgebaselines.features.signals import SIGNALS
-from fridgebaselines.recursions import filter_stages
 from fridgebench import Episode
+from fridgesim.compiling import compiled
+from fridgesim.outputs import HOUR
 
 STAGES = 32
+LARGEST_ODDS = 1e9  # a cap lets the odds fall again soon after a harmless event
 ONSETS_PER_HOUR = 1 / 4000  # of one fault type; it only sets where the log odds are centred
 FLOOR = float(np.log(ONSETS_PER_HOUR)) - 2
 
@@ -91,3 +93,27 @@ def _fit_curves(score: Floats, information: Floats) -> tuple[Floats, Floats]:
     disagreement = ((share * (score - sizes * information)) ** 2).sum(axis=0) / total**2
     significant = sizes**2 > _SIGNIFICANT_Z**2 * np.maximum(1 / total, disagreement / 2)
     return np.where(significant, sizes, 0)[best, signals], _EXPONENTS[best]
+
+
+@compiled
+def filter_stages(
+    ratios: Floats, restart: Flags, odds: Floats, onset: float, advance: float
+) -> Floats:
+    """Carry `odds` (`[faults, stages]`) through hourly likelihood ratios; return sums per fault."""
+    totals = np.zeros((len(ratios), len(odds)))
+    for hour in range(len(ratios)):
+        if restart[hour]:
+            odds[:] = 0.0
+            continue
+        for fault in range(len(odds)):
+            arriving, total = onset, 0.0
+            for stage in range(odds.shape[1]):
+                leaving = advance * odds[fault, stage]
+                moved = (odds[fault, stage] - leaving + arriving) * ratios[hour, fault, stage]
+                odds[fault, stage] = moved if moved > 1e-100 else 0.0  # denormals are slow
+                arriving, total = leaving, total + moved
+            if total > LARGEST_ODDS:
+                for stage in range(odds.shape[1]):
+                    odds[fault, stage] *= LARGEST_ODDS / total
+            totals[hour, fault] = min(total, LARGEST_ODDS)
+    return totals

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fridgebaselines.compiling import compiled
 from fridgebaselines.features.series import Flags, Floats, Rows
+from fridgesim.compiling import compiled
 
 _LEAST_INFORMATION = 1e-6
 

@@ -4,17 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fridgebaselines.features.series import (
-    DAY,
-    HOUR,
-    Flags,
-    Floats,
-    Observed,
-    Rows,
-    delayed,
-    latest,
-    recently,
-)
+from fridgebaselines.features.series import Flags, Floats, Observed, Rows, delayed, latest, recently
+from fridgesim.outputs import DAY, HOUR
 
 # Shares of the running power. Between the first two the state stays, which rides out noise and
 # the door light. A peak is the defrost heater, or the hard pull-down after it.

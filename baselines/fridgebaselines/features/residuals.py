@@ -1,25 +1,18 @@
 """Hourly deviations from a fridge's own baseline, computed as the readings arrive."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fridgebaselines.features.baseline import Baseline, fit_baseline
-from fridgebaselines.features.series import (
-    CONTEXT_MINUTES,
-    DAY,
-    HOUR,
-    Flags,
-    Floats,
-    Rows,
-    all_hour,
-    delayed,
-)
+from fridgebaselines.features.reference_week import REFERENCE_HOURS, ReferenceWeek
+from fridgebaselines.features.series import CONTEXT_MINUTES, Flags, Floats, Rows, all_hour, delayed
 from fridgebaselines.features.signals import SETTLING_MINUTES, SIGNALS, observe
 from fridgebench import Readings
+from fridgebench.data.readings import joined
+from fridgesim.outputs import DAY, HOUR
 
-REFERENCE_HOURS = 168
 _BLOCK_MINUTES = 64 * DAY
 
 
@@ -36,13 +29,6 @@ class Residuals(NamedTuple):
     restart: Flags
 
 
-def too_little_history(hours: int) -> str:
-    return (
-        f"Too little history: the model learns a fridge's normal from {REFERENCE_HOURS} hours "
-        f"with readings, and has {hours}."
-    )
-
-
 def blocks(readings: Readings) -> Iterator[Readings]:
     """The whole hours of a record, in pieces that keep memory small."""
     end = readings.hours * HOUR
@@ -50,19 +36,12 @@ def blocks(readings: Readings) -> Iterator[Readings]:
         yield readings[first : min(first + _BLOCK_MINUTES, end)]
 
 
-def joined(parts: Sequence[Readings]) -> Readings:
-    """A copy of the parts end to end, with each sensor's minutes contiguous."""
-    values = np.concatenate([part.values.T for part in parts], axis=1).T
-    mask = np.concatenate([part.mask.T for part in parts], axis=1).T
-    return Readings(values, mask, np.concatenate([part.running for part in parts]))
-
-
 class ResidualStream:
     """Without a `baseline`, the first 168 hours that hold readings become the reference."""
 
     def __init__(self, baseline: Baseline | None = None, first_minute: int = 0) -> None:
         self.baseline = baseline
-        self.reference_hours = 0 if baseline is None else REFERENCE_HOURS
+        self.week = ReferenceWeek()
         self._minute = first_minute
         self._context: Readings | None = None
         self._reference: list[tuple[Readings, Rows]] = []
@@ -93,8 +72,7 @@ class ResidualStream:
     def _collect_reference(self, readings: Readings) -> int:
         """Keep what the reference needs of these hours, and return how many it takes up."""
         has_readings = ~all_hour(~(readings.mask.any(axis=1) & readings.running))
-        counted = self.reference_hours + np.cumsum(has_readings)
-        hours = min(int(np.searchsorted(counted, REFERENCE_HOURS)) + 1, len(counted))
+        hours = self.week.take(has_readings)
         # One empty hour stands in for a gap of any length.
         follows = delayed(has_readings)
         follows[0] = self._last_hour_had_readings
@@ -103,9 +81,8 @@ class ResidualStream:
             self._reference.append(
                 (joined([readings[first:last]]), np.arange(first, last) + self._minute)
             )
-        self.reference_hours = int(counted[hours - 1])
         self._last_hour_had_readings = bool(has_readings[hours - 1])
-        if self.reference_hours == REFERENCE_HOURS:
+        if self.week.hours == REFERENCE_HOURS:
             parts, clocks = zip(*self._reference, strict=True)
             clock = np.concatenate(clocks)
             self.baseline = fit_baseline(joined(parts), clock, clock >= clock[0] + SETTLING_MINUTES)

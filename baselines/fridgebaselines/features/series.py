@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fridgesim.outputs import HOUR
+
 Floats = NDArray[np.floating[Any]]
 Flags = NDArray[np.bool_]
 Rows = NDArray[np.intp]
 
-HOUR = 60
-DAY = 24 * HOUR
 CONTEXT_MINUTES = 24 * HOUR
 """No signal looks further back than this, which lets a stream forget what is older."""
 

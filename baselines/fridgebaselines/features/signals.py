@@ -11,7 +11,6 @@ import numpy as np
 from fridgebaselines.features.kernels import pick_samples
 from fridgebaselines.features.power import power_signals
 from fridgebaselines.features.series import (
-    HOUR,
     Flags,
     Floats,
     Observed,
@@ -21,6 +20,7 @@ from fridgebaselines.features.series import (
     trailing_counts,
 )
 from fridgebench import Readings
+from fridgesim.outputs import HOUR
 
 # True where a fault scales the signal, so that its change is a share and transfers between fridges.
 IS_RELATIVE = {

@@ -1,0 +1,1 @@
+"""What several models share in fitting and scoring. The models themselves are one folder up."""

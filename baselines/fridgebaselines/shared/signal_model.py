@@ -1,0 +1,188 @@
+"""What the models on state-conditioned signals share: training data, streaming and adaptation."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from fridgebaselines.features.baseline import Baseline, fit_baseline
+from fridgebaselines.features.evidence import Signatures, learn_signatures
+from fridgebaselines.features.reference_week import REFERENCE_HOURS
+from fridgebaselines.features.residuals import Residuals, ResidualStream, blocks, residuals_of
+from fridgebaselines.features.series import CONTEXT_MINUTES, Flags, Floats
+from fridgebaselines.features.signals import SETTLING_MINUTES, SIGNALS
+from fridgebaselines.features.summary import WINDOW_HOURS, Summary, SummaryStream
+from fridgebaselines.shared.threads import one_blas_thread
+from fridgebench import Fridge, FridgeBenchError, Readings
+from fridgesim.outputs import DAY, HOUR
+
+ADAPTATION_DAYS = 42
+"""Adaptation reads this much of the past, so each call costs the same however long the record."""
+
+_REFINING_DAYS = 21  # the last degradation, and the healthy days before it
+
+Head = Callable[[Residuals, Summary], Floats]
+
+# Residuals depend on nothing that is fitted, and cross-validation asks for them again and again.
+_training_residuals: WeakKeyDictionary[Fridge, Residuals] = WeakKeyDictionary()
+
+
+class Examples(NamedTuple):
+    """Consecutive hours of one fridge, with their labels."""
+
+    summary: Summary
+    labels: Flags
+
+
+class RecentPast(NamedTuple):
+    first_minute: int
+    readings: Readings
+    healthy: Flags
+
+
+def healthy_past(past: Fridge) -> RecentPast | None:
+    """What adaptation reads of a fridge; None if less than about a week of it is healthy."""
+    first = max(0, len(past) - ADAPTATION_DAYS * DAY) // HOUR * HOUR
+    readings = past.readings[first:]
+    healthy = np.arange(first, len(past)) >= SETTLING_MINUTES
+    for episode in past.episodes:
+        recovered = episode.failure_end + SETTLING_MINUTES
+        healthy[max(0, episode.onset - first) : max(0, recovered - first)] = False
+    usable = healthy & readings.running & readings.mask.any(axis=1)
+    if np.count_nonzero(np.bincount(np.flatnonzero(usable) // HOUR)) < 0.9 * REFERENCE_HOURS:
+        return None
+    return RecentPast(first, readings, healthy)
+
+
+class SignalModel(ABC):
+    """A subclass learns from `Examples` in `_learn`, and turns features into risks in `_head`."""
+
+    uses_evidence = True
+
+    def __init__(self) -> None:
+        self.signatures: Signatures | None = None
+        self.signals: list[str] = list(SIGNALS)
+        self.baseline: Baseline | None = None
+
+    @abstractmethod
+    def _learn(self, examples: Callable[[], list[Examples]]) -> None: ...
+
+    @abstractmethod
+    def _head(self) -> Head:
+        """A fresh function from consecutive hours' features to their risks. It may keep state."""
+
+    def _refine(self, own: Callable[[], Examples]) -> None:  # noqa: B027
+        """Adjust a copy to one fridge's labelled past. By default only the baseline adapts."""
+
+    @one_blas_thread()
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        records = [(_residuals(fridge), fridge.episodes) for fridge in fridges]
+        seen = {at for one, _ in records for at in np.flatnonzero(one.information.any(axis=0))}
+        self.signals = [SIGNALS[at] for at in sorted(seen)]
+        if not self.signals or not any(_labelled_hours(fridge).any() for fridge in fridges):
+            raise FridgeBenchError(
+                f"{type(self).__name__} needs training fridges with power or temperature readings "
+                "and a failure after their first week, in at least two of them for "
+                "cross-validation. Add more training fridges."
+            )
+        self.signatures = learn_signatures(records) if self.uses_evidence else None
+        self._learn(lambda: self.examples(fridges))
+
+    def examples(self, fridges: Sequence[Fridge]) -> list[Examples]:
+        return [self._examples(_residuals(fridge), fridge.hourly_labels()) for fridge in fridges]
+
+    def stream(self) -> "RiskStream":
+        return RiskStream(self)
+
+    def score(self, readings: Readings) -> Floats:
+        return self.stream().update(readings)
+
+    def score_since(self, readings: Readings, hour: int) -> Floats:
+        """All memory is wiped in a failure, so an adapted copy can start just before the last."""
+        stopped = np.flatnonzero(~readings.running[: hour * HOUR])
+        if self.baseline is None or not len(stopped):
+            return self.score(readings)[hour:]
+        first = max(0, stopped[-1] - CONTEXT_MINUTES) // HOUR
+        return RiskStream(self, first * HOUR).update(readings[first * HOUR :])[hour - first :]
+
+    @one_blas_thread()
+    def adapt(self, past: Fridge) -> Self:
+        """A copy whose baseline comes from the fridge's healthy recent past."""
+        adapted = copy.copy(self)
+        if (recent := healthy_past(past)) is None:
+            return adapted  # too little is known; the copy finds its own reference week
+        first, readings, healthy = recent
+        adapted.baseline = baseline = fit_baseline(readings, np.arange(first, len(past)), healthy)
+        start = max(first, (len(past) - _REFINING_DAYS * DAY) // HOUR * HOUR)
+        lately, labels = readings[start - first :], past.hourly_labels()[start // HOUR :]
+        adapted._refine(lambda: self._examples(residuals_of(lately, baseline, start), labels))
+        return adapted
+
+    def state(self) -> dict[str, Any]:
+        """The common model as plain values and arrays."""
+        return {**vars(self), "baseline": None, "signatures": list(self.signatures or ())}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        model = cls.__new__(cls)
+        vars(model).update(state)
+        model.signatures = Signatures(*state["signatures"]) if state["signatures"] else None
+        return model
+
+    def _examples(self, residuals: Residuals, labels: Flags) -> Examples:
+        return Examples(SummaryStream(self.signatures).update(residuals), labels)
+
+
+class RiskStream:
+    """Scores a record piece by piece in bounded memory. Only the last piece may end mid-hour."""
+
+    def __init__(self, model: SignalModel, first_minute: int = 0) -> None:
+        self._model = model
+        self._residuals = ResidualStream(model.baseline, first_minute)
+        self._summary = SummaryStream(model.signatures)
+        self._head = model._head()
+        self.deviations: dict[str, Floats] = {}
+        """For the hours of the last update, the 24-hour z-score of each signal in use."""
+
+    @one_blas_thread()
+    def update(self, readings: Readings) -> Floats:
+        risks, deviations = [np.zeros(0)], [np.zeros((0, len(SIGNALS)), np.float32)]
+        for block in blocks(readings):
+            residuals = self._residuals.update(block)
+            summary = self._summary.update(residuals)
+            risks.append(np.where(residuals.restart, 0.0, self._head(residuals, summary)))
+            deviations.append(summary.z[:, 0, WINDOW_HOURS.index(24)])
+        table = np.concatenate(deviations)
+        self.deviations = {name: table[:, SIGNALS.index(name)] for name in self._in_use()}
+        return np.concatenate(risks)
+
+    def limitation(self) -> str | None:
+        """Why the risks mean nothing so far, if they do."""
+        if self._residuals.baseline is None:
+            return self._residuals.week.limitation()
+        if not self._in_use():
+            return (
+                "The model's sensors are absent, or never vary. It needs a signal such as "
+                f"{' or '.join(self._model.signals[:2])}. Train a model on the sensors that you "
+                "have, with track=plug or track.sensors=[...]."
+            )
+        return None
+
+    def _in_use(self) -> list[str]:
+        baseline = self._residuals.baseline
+        return [name for name in self._model.signals if baseline and name in baseline.signals]
+
+
+def _residuals(fridge: Fridge) -> Residuals:
+    if fridge not in _training_residuals:
+        score, information, restart = residuals_of(fridge.readings)
+        compact = Residuals(score.astype(np.float32), information.astype(np.float32), restart)
+        _training_residuals[fridge] = compact
+    return _training_residuals[fridge]
+
+
+def _labelled_hours(fridge: Fridge) -> Flags:
+    return fridge.hourly_labels() & ~_residuals(fridge).restart

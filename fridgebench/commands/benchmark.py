@@ -1,0 +1,48 @@
+"""`python -m fridgebench.benchmark`: models × tracks × seeds, into a leaderboard."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import MissingConfigException
+from omegaconf import DictConfig
+
+from fridgebench.errors import FridgeBenchError, unknown
+from fridgebench.resources import CONF_FOLDER
+from fridgebench.terminal import plain_errors, say, warn
+
+
+@hydra.main(config_path=str(CONF_FOLDER), config_name="benchmark", version_base="1.3")
+def main(config: DictConfig) -> None:
+    # Imported here so that --help does not wait for pandas and Matplotlib.
+    from fridgebench.commands.settings import absolute, plain_settings
+    from fridgebench.leaderboard.pages import publish
+    from fridgebench.leaderboard.running import run_benchmark
+    from fridgebench.runs.building import as_list
+
+    with plain_errors():
+        out, settings = Path(HydraConfig.get().runtime.output_dir), plain_settings(config)
+        settings["submissions"] = [absolute(path) for path in as_list(settings["submissions"])]
+        board = run_benchmark(settings, _model_settings, out)
+        if not any(board.scored.values()):
+            raise FridgeBenchError("Nothing could be ranked, so no leaderboard was written.")
+        publish(board, out)
+        say(f"leaderboard.html, .md and .csv are in {out}")
+    if board.problems:
+        warn("\n- ".join(["Left out of the leaderboard:", *board.problems]))
+        sys.exit(1)
+
+
+def _model_settings(name: str, track: str, seed: int) -> Any:
+    """A name with a dot is a class; any other is a file in the `model` group."""
+    from fridgebench.commands.settings import resolved
+
+    if "." in name:
+        return {"_target_": name}
+    try:
+        overrides = [f"model='{name}'", f"track={track}", f"seed={seed}"]
+        return resolved(hydra.compose("experiment", overrides).model)
+    except MissingConfigException as error:
+        raise FridgeBenchError(unknown("model", name, error.options or ())) from None

@@ -1,0 +1,62 @@
+"""`python -m fridgebench.experiment model=autologistic`: one model through the 17/10 transfer."""
+
+import shutil
+from pathlib import Path
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from fridgebench.commands.sweeps import failure_noted
+from fridgebench.errors import ModelError
+from fridgebench.resources import CONF_FOLDER
+from fridgebench.terminal import plain_errors, say
+
+_CONFIGS, _PENDING_CONFIGS = ".hydra", ".hydra-unfinished"
+
+
+@hydra.main(config_path=str(CONF_FOLDER), config_name="experiment", version_base="1.3")
+def main(config: DictConfig) -> None:
+    job = HydraConfig.get()
+    folder, overrides = Path(job.runtime.output_dir), list(job.overrides.task)
+    with failure_noted(folder, overrides) if job.mode == RunMode.MULTIRUN else plain_errors():
+        try:
+            _run(config, folder, overrides)
+        except SystemExit as stop:
+            raise ModelError(f"The model called sys.exit({stop.code!r}). Remove that.") from None
+
+
+def _run(config: DictConfig, folder: Path, overrides: list[str]) -> None:
+    # Imported here so that --help does not wait for pandas and Matplotlib.
+    from fridgebench.commands.settings import own_arguments, plain_settings
+    from fridgebench.evaluation.tracks import track_from
+    from fridgebench.reports.tables import show_result
+    from fridgebench.runs import building
+    from fridgebench.runs.evaluate import evaluate
+    from fridgebench.runs.result import RESULT, move_aside
+    from fridgebench.scoring.protocol import choose_protocol
+
+    if not (folder / RESULT).exists():
+        _adopt_configs(folder)
+    settings = plain_settings(config)
+    model = building.build_model(own_arguments(settings["model"], overrides))
+    track, protocol = track_from(settings["track"]), settings["protocol"]["name"]
+    choose_protocol(protocol, [])  # refuses a wrong name before a fleet is simulated
+    spec, engine = building.fleet_spec(settings, track.field), building.build_engine(settings)
+    fleet = building.open_data(settings["data"], spec, settings["seed"], engine, progress=True)
+    result = evaluate(model, fleet, track=track, protocol=protocol, progress=True)
+    try:
+        show_result(result.to_dict())
+    finally:  # also when nobody reads the output any more
+        move_aside(folder, *[_CONFIGS] * (folder / _PENDING_CONFIGS).exists())
+        _adopt_configs(folder)
+        result.save(folder)
+    say(f"Results and report.html are in {folder}")
+
+
+def _adopt_configs(folder: Path) -> None:
+    """Hydra writes them aside, so that a rerun which fails leaves the earlier run's in place."""
+    if (folder / _PENDING_CONFIGS).exists():
+        shutil.rmtree(folder / _CONFIGS, ignore_errors=True)
+        (folder / _PENDING_CONFIGS).rename(folder / _CONFIGS)

@@ -1,0 +1,147 @@
+"""The commands `generate`, `info`, `plot` and `export`."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fridgebench.commands.options import Add, Field, Fridges, Root, Seed, open_fleet
+from fridgebench.engine import spare_the_collector
+from fridgebench.errors import FridgeBenchError
+from fridgebench.terminal import say, show_table
+
+if TYPE_CHECKING:
+    from fridgebench.data.fleet import Fleet
+
+
+def generate(
+    root: Root,
+    seed: Annotated[int, typer.Option(help="One root can hold several seeds.", min=0)] = 0,
+    fridges: Fridges = None,
+    add: Add = None,
+    field: Field = False,
+    workers: Annotated[int | None, typer.Option(help="[default: all cores]", min=1)] = None,
+    dask: Annotated[
+        str | None,
+        typer.Option(help="Run on the Dask scheduler at this address.", metavar="ADDRESS"),
+    ] = None,
+) -> None:
+    """Simulate a fleet into ROOT, unless it is there already and undamaged."""
+    spare_the_collector()
+    from fridgebench.engine import Engine
+    from fridgebench.release.layout import is_release_folder
+    from fridgebench.roots.loading import ensure_fleet
+    from fridgebench.roots.spec import FleetSpec
+
+    if is_release_folder(root):
+        raise FridgeBenchError(f"{root} holds a fleet of CSV files. Generate into another folder.")
+    spec = FleetSpec(fridges, add or (), field)
+    say(_summary(ensure_fleet(root, spec, seed, Engine(workers, dask), progress=True, verify=True)))
+
+
+def info(
+    root: Root, seed: Seed = None, fridges: Fridges = None, add: Add = None, field: Field = False
+) -> None:
+    """List the fridges in ROOT."""
+    from fridgebench.roots.loading import describe_stored, stored_fleets
+    from fridgesim.outputs import DAY, OPTIONAL_SENSORS
+
+    fleet = open_fleet(root, seed, fridges, add, field)
+    rows = []
+    for fridge in fleet:
+        optional = [name for name in fridge.sensors if name in OPTIONAL_SENSORS]
+        shown = fridge.sensors if len(fridge.sensors) <= 5 else optional
+        counts = (f"{len(fridge) / DAY:.1f}", len(fridge.episodes), len(fridge.sensors))
+        rows.append(
+            [fridge.name, fridge.split, f"{fridge.start:%F}", *map(str, counts), ", ".join(shown)]
+        )
+    show_table("", ["Fridge", "Split", "Start", "Days", "Failures", "Sensors", "Among them"], rows)
+    say(_summary(fleet))
+    if len(stored := stored_fleets(root)) > 1:
+        say(f"In this root: {describe_stored(stored)}")
+
+
+def plot(
+    root: Root,
+    fridge: Annotated[
+        str | None, typer.Argument(help="The fridge's name. [default: the first target]")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="PNG, SVG or PDF. [default: FRIDGE.png]")] = None,
+    sensor: Annotated[list[str] | None, typer.Option(help="Draw this sensor. Repeatable.")] = None,
+    from_day: Annotated[float, typer.Option(help="Days to skip at the start.", min=0)] = 0,
+    days: Annotated[float | None, typer.Option(help="Days to draw. [default: all]")] = None,
+    seed: Seed = None,
+    fridges: Fridges = None,
+    add: Add = None,
+    field: Field = False,
+) -> None:
+    """Draw a fridge's sensors over time, with its degradations and failures."""
+    from fridgebench.reports.drawing import save_figure
+    from fridgebench.reports.sensor_plot import draw_sensors
+
+    fleet = open_fleet(root, seed, fridges, add, field)
+    chosen = fleet[fridge] if fridge else (fleet.select("target") or list(fleet))[0]
+    path = out or Path(f"{chosen.name}.png")
+    save_figure(draw_sensors(chosen, sensor, from_day, days), path)
+    say(f"Wrote {path}")
+
+
+def export(
+    root: Root,
+    out: Annotated[Path, typer.Argument(help="Gets a folder per fridge.", metavar="OUT")],
+    seed: Seed = None,
+    fridges: Fridges = None,
+    add: Add = None,
+    field: Field = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace earlier exports.")
+    ] = False,
+    duty_cycle_15m: Annotated[
+        bool, typer.Option("--duty-cycle-15m", help="Name the column duty_cycle so.")
+    ] = False,
+) -> None:
+    """Write CSV files in the layout of the paper's release."""
+    from fridgebench.release.export import export_fleet
+
+    fleet = open_fleet(root, seed, fridges, add, field)
+    export_fleet(
+        fleet,
+        out,
+        overwrite=overwrite,
+        progress=True,
+        duty_column="duty_cycle" + "_15m" * duty_cycle_15m,
+    )
+    say(f"Wrote {len(fleet)} fridges to {out}")
+
+
+def verify(root: Root) -> None:
+    """Check every stored fleet and import in ROOT against its checksums."""
+    from fridgebench.roots.loading import (
+        imported_folders,
+        open_import,
+        open_simulated,
+        stored_fleets,
+    )
+
+    checks = [partial(open_simulated, stored.folder, True) for stored in stored_fleets(root)]
+    checks += [partial(open_import, folder) for folder in imported_folders(root)]
+    if not checks:
+        raise FridgeBenchError(f"{root} holds no stored fridges. Check the path.")
+    problems = []
+    for check in checks:
+        try:
+            check()
+        except FridgeBenchError as error:
+            problems.append(str(error))
+    say(f"{len(checks) - len(problems)} of {len(checks)} stores are intact.")
+    if problems:
+        raise FridgeBenchError("\n".join(problems))
+
+
+def _summary(fleet: "Fleet") -> str:
+    return (
+        f"{len(fleet.select('train'))} training and {len(fleet.select('target'))} target fridges, "
+        f"{sum(map(len, fleet)):,} minutes, {sum(len(f.episodes) for f in fleet):,} failures. "
+        f"Fingerprint {fleet.fingerprint}."
+    )

@@ -1,0 +1,38 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from fridgebench.data.fleet import Fleet
+
+Root = Annotated[Path, typer.Argument(help="The data folder.", metavar="ROOT")]
+Seed = Annotated[
+    int | None, typer.Option(help="Which seed. [default: 0, or the only one stored]", min=0)
+]
+Fridges = Annotated[
+    int | None, typer.Option(help="A sampled fleet of this size, not the reference 27.", min=0)
+]
+Add = Annotated[
+    list[Path] | None, typer.Option(help="A YAML file with a fridge of your own. Repeatable.")
+]
+Field = Annotated[bool, typer.Option("--field", help="The fleet under field conditions.")]
+
+
+def open_fleet(
+    root: Path,
+    seed: int | None,
+    fridges: int | None = None,
+    add: list[Path] | None = None,
+    field: bool = False,
+) -> "Fleet":
+    from fridgebench.roots.loading import load_fleet, stored_fleets
+    from fridgebench.roots.spec import FleetSpec
+
+    if seed is None:
+        seeds = {stored.seed for stored in stored_fleets(root)}
+        seed = seeds.pop() if len(seeds) == 1 else 0
+    spec = FleetSpec(fridges, add or (), field)
+    return load_fleet(root, seed=seed, fleet=None if spec == FleetSpec() else spec, progress=True)

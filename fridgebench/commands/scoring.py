@@ -1,0 +1,66 @@
+"""The `score` command."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fridgebench.commands.importing import DateOrder
+from fridgebench.commands.options import Add, Fridges, Seed, open_fleet
+from fridgebench.terminal import say, show_table, warn
+
+
+def score(
+    alerts: Annotated[
+        Path,
+        typer.Argument(help="Columns fridge and timestamp, in any order.", metavar="ALERTS.csv"),
+    ],
+    root: Annotated[Path, typer.Option(help="The data folder.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one setting's figures.")] = False,
+    setting: Annotated[
+        str | None,
+        typer.Option(
+            help="For a file with both. [default: both; adapted with --json]",
+            metavar="common|adapted",
+        ),
+    ] = None,
+    track: Annotated[str, typer.Option(help="reference, plug, field or unseen.")] = "reference",
+    protocol: Annotated[str, typer.Option(help="degradation, horizon or auto.")] = "auto",
+    seed: Seed = None,
+    fridges: Fridges = None,
+    add: Add = None,
+    date_order: DateOrder = None,
+) -> None:
+    """Score a list of alerts against the targets' failures."""
+    from fridgebench.evaluation.tracks import named_track
+    from fridgebench.reports import tables
+    from fridgebench.scoring.alert_files import read_alerts
+    from fridgebench.scoring.alert_lists import select_setting, settings_in, tally_table
+    from fridgebench.scoring.figures import all_figures
+    from fridgebench.scoring.protocol import choose_protocol
+
+    task, table = named_track(track), read_alerts(alerts, date_order=date_order)
+    fleet = open_fleet(root, seed, fridges, add, task.field)
+    protocol = choose_protocol(protocol, fleet)
+    settings = [setting] if setting else settings_in(table, alerts)
+    figures, ignored = {}, 0
+    for name in settings:
+        rows = select_setting(table, name, alerts)
+        tallies = tally_table(rows, fleet, protocol, task.rounds(fleet), alerts)
+        figures[name] = all_figures(tallies)
+        ignored += len(rows) - sum(tally.raised for tally in tallies)
+    if ignored:
+        warn(
+            f"Alerts ignored: {ignored}. They are in a fridge's first 7 days, inside a failure, or "
+            "less than 24 hours after another."
+        )
+    if as_json:
+        # A run's own alerts.csv has both settings, and the adapted one is the headline.
+        chosen = settings[-1]
+        about = {"setting": chosen, "protocol": protocol, "fingerprint": fleet.fingerprint}
+        print(json.dumps({**about, **figures[chosen]}, indent=1))
+        return
+    say(f"Track {track}, protocol {protocol}, fingerprint {fleet.fingerprint}")
+    show_table("", *tables.headline_table(figures, beside_paper=False))
+    say(tables.INTERVAL_NOTE)

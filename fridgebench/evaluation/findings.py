@@ -1,0 +1,153 @@
+"""What an evaluation found: its risks, and the alerts and figures that follow from them."""
+
+import math
+import platform
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib import metadata
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from fridgebench import __version__
+from fridgebench.data.fleet import Fleet
+from fridgebench.data.fridge import Fridge
+from fridgebench.evaluation.tracks import Track
+from fridgebench.models.interface import Model, offers
+from fridgebench.scoring.alert_lists import SETTINGS, Alerts, alert_table
+from fridgebench.scoring.alerts import raise_alerts
+from fridgebench.scoring.figures import Figures, all_figures
+from fridgebench.scoring.tally import EVERY_FAULT, Tally, tally
+from fridgebench.scoring.thresholds import Risks, Scored, calibration, threshold_curve
+
+_LIBRARIES = "numpy pandas numba scipy scikit-learn statsmodels torch hydra-core"
+_EVENT_COLUMNS = (
+    *("setting", "fridge", "fault_code", "degradation_start", "failure_start"),
+    *("detected", "first_alert", "lead_hours", "credit"),
+)
+
+
+class Round(NamedTuple):
+    model: Model
+    training: Sequence[Fridge]
+    thresholds: Mapping[str, float]  # by setting
+    risks: Mapping[str, Mapping[str, Risks]]  # by fridge, then by setting
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Findings:
+    fleet: Fleet
+    track: Track
+    protocol: str
+    rounds: Mapping[str, Round]
+    seconds: float
+
+    def __repr__(self) -> str:
+        shown = ("detected", "failures", "false_alerts", "mean_lead_hours", "warning_score")
+        return (
+            f"Result({ {s: {name: f[name] for name in shown} for s, f in self.settings.items()} })"
+        )
+
+    @cached_property
+    def settings(self) -> dict[str, Figures]:
+        """The figures for "common" and "adapted", as in `result.json`."""
+        return {
+            setting: {
+                **all_figures(self.tallies(setting)),
+                "threshold": self._threshold(setting),
+                "threshold_curve": threshold_curve(self.scored(setting), self.protocol),
+                "calibration": calibration(self.scored(setting), self.protocol),
+            }
+            for setting in SETTINGS
+        }
+
+    @property
+    def alerts(self) -> pd.DataFrame:
+        """A row per alert: `setting`, `fridge`, `timestamp`, and `held_out` on the unseen track."""
+        return alert_table(self.fleet, {setting: self.raised(setting) for setting in SETTINGS})
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """A row per setting and failure."""
+        rows = []
+        for setting in SETTINGS:
+            for one in self.tallies(setting):
+                for episode, alert, lead, credit in one.events:
+                    degraded, failed, alerted = (
+                        None if minute is None else one.fridge.timestamps(minute)[()]
+                        for minute in (episode.degradation_start, episode.failure_start, alert)
+                    )
+                    outcome = (alert is not None, alerted, None if alert is None else lead, credit)
+                    rows.append(
+                        (setting, one.fridge.name, episode.fault_code, degraded, failed, *outcome)
+                    )
+        return pd.DataFrame(rows, columns=list(_EVENT_COLUMNS))
+
+    @property
+    def model(self) -> Model:
+        return next(iter(self.rounds.values())).model
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame | None:
+        """The model's own table of coefficients, if it has one."""
+        describe = offers(self.model).coefficients
+        if describe is None or EVERY_FAULT not in self.rounds:
+            return None
+        return pd.DataFrame(describe(self.rounds[EVERY_FAULT].training))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `result.json`."""
+        origin = self.fleet.origin
+        return {
+            "model": f"{type(self.model).__module__}.{type(self.model).__qualname__}",
+            "adapts": offers(self.model).adapt is not None,
+            "track": self.track.name,
+            "sensors": self.track.sensors,
+            "protocol": self.protocol,
+            "fingerprint": self.fleet.fingerprint,
+            "fleet": origin.get("fleet", origin.get("kind")),
+            "seed": origin.get("seed"),
+            "causality_checked": True,
+            "seconds": round(self.seconds, 1),
+            "versions": dict(versions()),
+            "settings": self.settings,
+        }
+
+    def scored(self, setting: str) -> list[Scored]:
+        return [
+            Scored(
+                fridge, {key: one.risks[fridge.name][setting] for key, one in self.rounds.items()}
+            )
+            for fridge in self.fleet.select("target")
+        ]
+
+    def raised(self, setting: str) -> Alerts:
+        return {
+            fridge.name: {
+                key: raise_alerts(fridge, risks, self.rounds[key].thresholds[setting])
+                for key, risks in rounds.items()
+            }
+            for fridge, rounds in self.scored(setting)
+        }
+
+    def tallies(self, setting: str) -> list[Tally]:
+        raised = self.raised(setting)
+        return [tally(self.fleet[name], rounds, self.protocol) for name, rounds in raised.items()]
+
+    def _threshold(self, setting: str) -> Any:
+        """None stands for a model that was tuned to silence."""
+        by_round = {key: one.thresholds[setting] for key, one in self.rounds.items()}
+        finite = {key: value if math.isfinite(value) else None for key, value in by_round.items()}
+        return finite.get(EVERY_FAULT, finite)
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Of the installed libraries that can move a figure."""
+    found = {"fridgebench": __version__, "python": platform.python_version()}
+    for name in _LIBRARIES.split():
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found

@@ -1,0 +1,111 @@
+"""A saved model: `model.json` and `arrays.safetensors`. Nothing is pickled."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import safetensors.numpy
+from numpy.typing import NDArray
+
+from fridgebench.data.readings import Readings
+from fridgebench.errors import DamagedStoreError, FridgeBenchError, ModelError
+from fridgebench.files import PathLike, read_document, write_atomically, write_document
+from fridgebench.models.calling import risks_since
+from fridgebench.models.classes import class_name, find_class
+from fridgebench.models.interface import Model, model_name, offers
+from fridgebench.models.state import Encoder, decode
+from fridgesim.outputs import SENSORS
+
+MODEL_VERSION = 2
+MODEL_FOLDER = "model"
+_DOCUMENT, _ARRAYS = "model.json", "arrays.safetensors"
+
+_DAMAGE = (OSError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    """A fitted common model, its threshold, and the sensors that its track let it see."""
+
+    model: Model
+    threshold: float
+    sensors: tuple[str, ...] = SENSORS
+
+    def score(self, readings: Readings) -> NDArray[np.float64]:
+        """One risk per whole hour."""
+        if not isinstance(readings, Readings):
+            raise FridgeBenchError(f"Pass a fridge's .readings, not a {type(readings).__name__}.")
+        return risks_since(self.model, self.visible(readings))
+
+    def visible(self, readings: Readings) -> Readings:
+        if self.sensors == SENSORS:
+            return readings
+        mask = readings.mask & np.isin(SENSORS, self.sensors)
+        return Readings(np.where(mask, readings.values, np.float32(0)), mask, readings.running)
+
+
+def save_model(saved: SavedModel, folder: Path) -> None:
+    """Raises `ModelError` before writing anything if the model's state is not plain."""
+    model, encoder, offered = saved.model, Encoder(), offers(saved.model)
+    plain = offered.state() if offered.state and offered.from_state else vars(model)
+    state = encoder.encode(plain, model_name(model))
+    content = safetensors.numpy.save(encoder.arrays)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_atomically(folder / _ARRAYS, content)
+    document = {
+        "class": class_name(type(model)),
+        "threshold": saved.threshold if math.isfinite(saved.threshold) else None,
+        "sensors": saved.sensors,
+        "arrays_sha256": hashlib.sha256(content).hexdigest(),
+        "state": state,
+    }
+    write_document(folder / _DOCUMENT, "model", encoder.version, document)
+
+
+def load_model(path: PathLike) -> SavedModel:
+    """Open the model that a run saved. `path` is the run's folder or its `model` folder.
+
+    The module that defines the model's class must be installed. No code in `path` is run.
+    """
+    folder = _find(path := Path(path).expanduser())
+    document = read_document(folder / _DOCUMENT, "model", MODEL_VERSION)
+    damaged = DamagedStoreError(f"The model in {folder} is damaged. Run its experiment again.")
+    try:
+        content = (folder / _ARRAYS).read_bytes()
+        if hashlib.sha256(content).hexdigest() != document["arrays_sha256"]:
+            raise damaged
+        opened = path if path == folder.parent else _handed_over(folder)
+        kind = find_class(document["class"], opened)
+        if not (isinstance(kind, type) and hasattr(kind, "fit") and hasattr(kind, "score")):
+            raise ModelError(f"{folder} names {document['class']}, which is not a model class.")
+        state, offered = decode(document["state"], safetensors.numpy.load(content)), offers(kind)
+        if offered.state and offered.from_state:
+            model = offered.from_state(state)
+        else:
+            model = cast(Any, kind).__new__(kind)
+            model.__dict__.update(state)
+        threshold = math.inf if document["threshold"] is None else float(document["threshold"])
+        return SavedModel(model, threshold, tuple(document["sensors"]))
+    except FridgeBenchError:
+        raise
+    except (*_DAMAGE, safetensors.SafetensorError):
+        raise damaged from None
+
+
+def _find(path: Path) -> Path:
+    for folder in (path, path / MODEL_FOLDER, *([path.parent] if path.is_file() else [])):
+        if (folder / _DOCUMENT).is_file():
+            return folder
+    raise FridgeBenchError(f"{path} holds no saved model. Give the folder of an experiment's run.")
+
+
+def _handed_over(folder: Path) -> Path:
+    """The whole run's folder, if the model lies in one."""
+    for inner in (folder.resolve(), folder.resolve().parent):
+        is_run = (inner.parent / "result.json").exists() or inner.parent != Path.cwd()
+        if inner.name == MODEL_FOLDER and is_run:
+            return inner.parent
+    return folder

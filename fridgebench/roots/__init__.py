@@ -1,0 +1,1 @@
+"""A data folder: which fleet is meant, simulating it, and opening what is there."""

@@ -1,0 +1,1 @@
+"""One model's run from end to end: from settings, through `evaluate`, to a folder."""
