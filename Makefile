@@ -1,26 +1,50 @@
 PYTHON ?= python3
-BIN := .venv/bin
-INSTALLED := .venv/installed
+VENV ?= .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+CONSTRAINTS ?= constraints.txt
+PIP := $(BIN)/python -m pip install --constraint $(CONSTRAINTS)
 
-.PHONY: run test lint leaderboard
+.PHONY: run install test lint test-lowest leaderboard
 
-run: $(INSTALLED)
+run: $(VENV)/without-torch
 	$(BIN)/python -m fridgebench.experiment model=autologistic
 
-test: $(INSTALLED)
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
+install: $(VENV)/with-torch
 
-lint: $(INSTALLED)
+test: $(VENV)/installed
+	$(BIN)/python -m pytest --numprocesses=2 --dist=worksteal
+
+lint: $(VENV)/installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
-leaderboard: $(INSTALLED)
+# The tests, with every dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	mkdir -p .venv-lowest
+	$(PYTHON) .ci/requirements.py lowest > .venv-lowest/lowest.txt
+	$(MAKE) test VENV=.venv-lowest CONSTRAINTS=.venv-lowest/lowest.txt
+
+leaderboard: $(VENV)/installed
 	$(BIN)/python -m fridgebench.benchmark
 	cp outputs/benchmark/leaderboard.* outputs/benchmark/*.png experiments/leaderboard/
 
-$(INSTALLED): pyproject.toml constraints.txt
+$(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("fridgebench needs Python 3.11 or later. Try: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(PYTHON) -m venv $(VENV)
+
+# The main job never imports torch, which on Linux brings gigabytes of CUDA libraries.
+$(VENV)/without-torch: pyproject.toml $(CONSTRAINTS) | $(VENV)/pyvenv.cfg
+	$(BIN)/python .ci/requirements.py without-torch > $@.txt
+	$(PIP) --requirement $@.txt
+	$(PIP) --no-deps --editable .
 	touch $@
+
+$(VENV)/with-torch: pyproject.toml $(CONSTRAINTS) | $(VENV)/pyvenv.cfg
+	$(PIP) --editable .
+	touch $@ $(VENV)/without-torch
+
+$(VENV)/installed: pyproject.toml $(CONSTRAINTS) | $(VENV)/pyvenv.cfg
+	$(PIP) --editable '.[dev]'
+	touch $@ $(VENV)/with-torch $(VENV)/without-torch

@@ -7,6 +7,8 @@ The names in `__all__` are the public interface. Each is imported on first use, 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fridgebench.resources import VERSION
+
 if TYPE_CHECKING:
     from fridgebench.data.episodes import Episode as Episode
     from fridgebench.data.fleet import Fleet as Fleet
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
     from fridgebench.runs.evaluate import evaluate as evaluate
     from fridgesim.outputs import SENSORS as SENSORS
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 _HOMES = {
     "SENSORS": "fridgesim.outputs",

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fridgebench import __version__
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge
 from fridgebench.evaluation.tracks import Track
 from fridgebench.models.interface import Model, offers
+from fridgebench.resources import VERSION
 from fridgebench.scoring.alert_lists import SETTINGS, Alerts, alert_table
 from fridgebench.scoring.alerts import raise_alerts
 from fridgebench.scoring.figures import Figures, all_figures
@@ -146,7 +146,7 @@ class Findings:
 @cache
 def versions() -> dict[str, str]:
     """Of the installed libraries that can move a figure."""
-    found = {"fridgebench": __version__, "python": platform.python_version()}
+    found = {"fridgebench": VERSION, "python": platform.python_version()}
     for name in _LIBRARIES.split():
         with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)

@@ -7,9 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from fridgesim.config import FridgeConfig
 from fridgesim.draws import Draws
 from fridgesim.faults import Failure
@@ -99,16 +96,3 @@ def schedule_events(config: FridgeConfig, field: FieldConditions, seed: int) -> 
     for start in arrivals(draws, field.power_cuts, end):
         events.append(Event("unpowered", start, start + round(draws.log_uniform(10, 240)), True))
     return events
-
-
-def situation_table(events: list[Event]) -> NDArray[np.void]:
-    """Cut time into stretches in which no event starts or ends. A later event of a kind wins."""
-    from fridgesim.state import NEVER, SITUATION
-
-    edges = sorted({NEVER, *(e.start for e in events), *(e.end for e in events)})
-    table = np.zeros(len(edges), SITUATION)
-    table["until"] = edges
-    for event in events:
-        first, last = np.searchsorted(edges, [event.start, event.end], side="right")
-        table[event.kind][first:last] = event.amount
-    return table

@@ -10,12 +10,7 @@ from numpy.typing import NDArray
 from fridgesim.annotations import annotate
 from fridgesim.config import FridgeConfig
 from fridgesim.faults import FAULT_CODES, Failure
-from fridgesim.field import (
-    FieldConditions,
-    schedule_events,
-    schedule_field_failures,
-    situation_table,
-)
+from fridgesim.field import FieldConditions, schedule_events, schedule_field_failures
 from fridgesim.outputs import OUTPUTS, SENSORS
 from fridgesim.schedule import schedule_defrosts, schedule_failures
 from fridgesim.validation import ConfigError, require, require_known
@@ -98,7 +93,7 @@ def simulate_chunks(
         day_of_noise(state.frequent_noise(config)),
         state.failure_table(failures),
         np.array([*schedule_defrosts(config, seed), state.NEVER], np.int64),
-        situation_table(schedule_events(config, field, seed) if field else []),
+        state.situation_table(schedule_events(config, field, seed) if field else []),
         state.initial_state(config),
         np.zeros(config.duty_window_min, np.int8),
         row,

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fridgesim.config import Compartment, FridgeConfig
 from fridgesim.faults import FAULT_CODES, Failure
+from fridgesim.field import Event
 from fridgesim.outputs import SENSORS
 from fridgesim.phenomena import moisture, thermal
 
@@ -163,3 +164,14 @@ def failure_table(failures: Sequence[Failure]) -> NDArray[np.void]:
     numbers = attrgetter("degradation_start", "failure_start", "failure_end", "strength", "shape")
     rows = [(FAULT_CODES.index(failure.code), *numbers(failure)) for failure in failures]
     return np.array([*rows, (0, NEVER, NEVER, NEVER, 1.0, 1.0)], FAILURE)
+
+
+def situation_table(events: list[Event]) -> NDArray[np.void]:
+    """Cut time into stretches in which no event starts or ends. A later event of a kind wins."""
+    edges = sorted({NEVER, *(e.start for e in events), *(e.end for e in events)})
+    table = np.zeros(len(edges), SITUATION)
+    table["until"] = edges
+    for event in events:
+        first, last = np.searchsorted(edges, [event.start, event.end], side="right")
+        table[event.kind][first:last] = event.amount
+    return table

@@ -15,6 +15,7 @@ SOUND_NOISE_DB = 1.5
 
 @equation
 def vibration(mode: Mode, health: Health, fan_rpm: float, z: float) -> float:
+    """Eqs. 85 to 87."""
     compressor = 0.18 + 0.25 * health.wear + 0.15 * (1 - health.compressor)
     fan = 0.10 * (1 - health.fan) if fan_rpm > 0 else 0.0
     return max(0.0, 0.02 + mode.compressor * compressor + fan + VIBRATION_NOISE_G * z)
@@ -22,11 +23,13 @@ def vibration(mode: Mode, health: Health, fan_rpm: float, z: float) -> float:
 
 @equation
 def compressor_sound(health: Health) -> float:
+    """Eq. 90."""
     return 42 + 8 * health.wear + 5 * (1 - health.compressor) + 3 * (health.thermal_resistance - 1)
 
 
 @equation
 def fan_sound(fan_rpm: float, base_rpm: float, health: Health) -> float:
+    """Eqs. 91 and 92."""
     return 38 + 4 * (fan_rpm - base_rpm) / FAN_SPEED_SCALE_RPM + 6 * (1 - health.fan)
 
 

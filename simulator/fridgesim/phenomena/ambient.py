@@ -32,6 +32,7 @@ def yearly_turn(minute: int) -> complex:
 def temperature(
     minute: int, base_c: float, seasonal_c: float, daily_c: float, noise_c: float, z: float
 ) -> float:
+    """Eq. 26."""
     season = -yearly_turn(minute).real  # sin(2π d / 365 − π / 2)
     day = -daily_turn(minute).real  # sin(2π (h − 6) / 24)
     return base_c + seasonal_c * season + daily_c * day + noise_c * z
@@ -39,6 +40,7 @@ def temperature(
 
 @equation
 def humidity(minute: int, base_c: float, z: float) -> float:
+    """Eqs. 27 to 29."""
     base = 75.0 if base_c > TROPICAL_ABOVE_C else 55.0
     season = 10 * yearly_turn(minute).imag  # sin(2π d / 365)
     day = 5 * daily_turn(minute).real  # sin(2π (h + 6) / 24)

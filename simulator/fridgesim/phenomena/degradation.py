@@ -24,16 +24,16 @@ def health(fault: int, progress: float, initial_wear: float, initial_resistance:
     compressor = seal = fan = heater = 1.0
     wear, resistance = initial_wear, initial_resistance
     if fault == COMP_DEGRAD:
-        compressor = max(0.5, 1 - 0.5 * progress**1.5)
+        compressor = max(0.5, 1 - 0.5 * progress**1.5)  # Eq. 51
     elif fault == COMP_WEAR:
-        compressor = max(0.85, 1 - 0.15 * progress)
-        wear = min(initial_wear + progress, 1.0)
+        compressor = max(0.85, 1 - 0.15 * progress)  # Eq. 51
+        wear = min(initial_wear + progress, 1.0)  # Eq. 52
     elif fault == COND_DIRT:
-        resistance = initial_resistance + 0.6 * progress**0.8
+        resistance = initial_resistance + 0.6 * progress**0.8  # Eq. 53
     elif fault == DOOR_SEAL:
-        seal = max(0.70, 1 - 0.30 * progress)
+        seal = max(0.70, 1 - 0.30 * progress)  # Eq. 34
     elif fault == FAN_DEGRAD:
-        fan = max(0.60, 1 - 0.40 * progress)
+        fan = max(0.60, 1 - 0.40 * progress)  # Eq. 54
     elif fault == DEFROST_FAIL:
-        heater = max(0.30, 1 - 0.70 * progress)
+        heater = max(0.30, 1 - 0.70 * progress)  # Eq. 45
     return Health(compressor, wear, resistance, seal, fan, heater)

@@ -17,6 +17,7 @@ LEAK_DURATION_SHARE = 0.3
 def opening_chance(
     minute: int, night: float, morning: float, noon: float, evening: float, other: float
 ) -> float:
+    """Eq. 30."""
     hour = minute % DAY // HOUR
     if hour < 6:
         return night

@@ -22,6 +22,7 @@ def load_factor(compartment_c: float, target_c: float) -> float:
 
 @equation
 def compressor_current(demand_a: float, condenser_c: float, health: Health, z: float) -> float:
+    """Eqs. 66 to 71."""
     efficiency = 1 + 0.8 * (1 / health.compressor - 1)
     wear = 1 + 0.6 * health.wear
     fouling = 1 + 0.4 * (health.thermal_resistance - 1)
@@ -46,4 +47,5 @@ def power(current_a: float, voltage_v: float, fan_w: float, light_w: float) -> f
 
 @equation
 def energy(previous_kwh: float, power_w: float) -> float:
+    """Eq. 78."""
     return previous_kwh + power_w / 1000 / 60

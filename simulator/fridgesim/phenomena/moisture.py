@@ -14,17 +14,20 @@ FROST_MELT_MM = 0.15
 
 @equation
 def humidity(previous: float, mode: Mode, health: Health) -> float:
+    """Eqs. 79 and 80."""
     target = 50 + 20 * (1 - health.seal) + 5 * mode.door
     return previous + HUMIDITY_STEP * (target - previous)
 
 
 @equation
 def measured_humidity(humidity: float, z: float) -> float:
+    """Eq. 82."""
     return min(95.0, max(20.0, humidity + HUMIDITY_NOISE_PERCENT * z))
 
 
 @equation
 def frost(previous_mm: float, mode: Mode, health: Health) -> float:
+    """Eq. 83."""
     if mode.defrost:
         return max(0.0, previous_mm - FROST_MELT_MM * health.heater)
     if mode.compressor:

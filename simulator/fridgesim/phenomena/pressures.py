@@ -13,6 +13,7 @@ COP_NOISE = 0.05
 
 @equation
 def suction(compressor_on: bool, health: Health, z: float) -> float:
+    """Eq. 99."""
     if not compressor_on:
         return 1 + SUCTION_NOISE_OFF_BAR * z
     return max(0.5, 2.5 + 2 * (1 - health.compressor) + SUCTION_NOISE_ON_BAR * z)
@@ -20,6 +21,7 @@ def suction(compressor_on: bool, health: Health, z: float) -> float:
 
 @equation
 def discharge(compressor_on: bool, health: Health, z: float) -> float:
+    """Eq. 101."""
     if not compressor_on:
         return 6 + DISCHARGE_NOISE_OFF_BAR * z
     level = 8 * health.thermal_resistance + 2 * (1 - health.compressor)
@@ -28,6 +30,7 @@ def discharge(compressor_on: bool, health: Health, z: float) -> float:
 
 @equation
 def cop(compressor_on: bool, health: Health, z: float) -> float:
+    """Eq. 103."""
     if not compressor_on:
         return 0.0
     fouling = 1 - 0.5 * (health.thermal_resistance - 1)

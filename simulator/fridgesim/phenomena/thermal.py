@@ -27,6 +27,7 @@ class Mode(NamedTuple):
 def evaporator(
     previous: float, target: float, compartment: float, mode: Mode, health: Health, z: float
 ) -> float:
+    """Eq. 60."""
     if mode.defrost:
         moved = min(10.0, previous + 2)
     elif mode.compressor:
@@ -38,17 +39,20 @@ def evaporator(
 
 @equation
 def condenser_running(ambient: float, health: Health, z_on: float, z: float) -> float:
+    """Eq. 61."""
     heated = ambient + 15 * health.thermal_resistance + 8 * (1 - health.compressor)
     return heated + CONDENSER_ON_NOISE_C * z_on + CONDENSER_NOISE_C * z
 
 
 @equation
 def condenser_resting(previous: float, ambient: float, z: float) -> float:
+    """Eq. 61."""
     return previous + 0.1 * (ambient - previous) + CONDENSER_NOISE_C * z
 
 
 @equation
 def freezer(previous: float, mode: Mode, health: Health, z: float) -> float:
+    """Eq. 62."""
     if mode.defrost:
         moved = min(-4.0, previous + 0.8)
     elif mode.compressor:
@@ -60,6 +64,7 @@ def freezer(previous: float, mode: Mode, health: Health, z: float) -> float:
 
 @equation
 def fridge(previous: float, mode: Mode, health: Health, z: float) -> float:
+    """Eq. 63."""
     if mode.defrost:
         moved = min(8.0, previous + 0.5)
     elif mode.compressor:
