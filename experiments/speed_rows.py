@@ -94,7 +94,7 @@ def time_simulating(bench: Bench) -> Iterator[Comparison]:
     configs = [member.config for member in resolve(bench.spec, 0).members]
     configs.sort(key=lambda config: -config.minutes)
     simulate(configs[-1])  # loads the compiled code
-    (seconds,) = in_turns(5, lambda: drain(Engine(2).run(simulate, configs, threads=True)))
+    (seconds,) = in_turns(5, lambda: drain(Engine(2).run(simulate, configs)))
     plain = timed(lambda: [len(simulate_plainly(config, 0)) for config in configs])
     baseline = "A plain per-minute Python loop"
     yield Comparison("Simulate the fleet, 2 cores", seconds, baseline, plain, times_faster=150)

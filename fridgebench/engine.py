@@ -29,9 +29,9 @@ class Engine:
             require_whole("workers", self.workers, 1)
 
     def run(
-        self, function: Callable[[Job], Outcome], jobs: Sequence[Job], *, threads: bool = False
+        self, function: Callable[[Job], Outcome], jobs: Sequence[Job]
     ) -> Generator[Outcome, None, None]:
-        """Yield each job's outcome as it finishes. Use `threads` for work that frees the GIL.
+        """Yield each job's outcome as it finishes. Local workers are threads.
 
         A cluster runs a job again if its worker dies, so jobs must be safe to repeat.
         """
@@ -40,13 +40,8 @@ class Engine:
             yield from _on_cluster(self.address, function, jobs)
         elif workers <= 1:
             yield from map(function, jobs)
-        elif threads:
-            yield from _on_threads(workers, function, jobs)
         else:
-            from joblib import Parallel, delayed
-
-            parallel = Parallel(workers, batch_size=1, return_as="generator_unordered")
-            yield from parallel(delayed(function)(job) for job in jobs)
+            yield from _on_threads(workers, function, jobs)
 
 
 def usable_cores() -> int:

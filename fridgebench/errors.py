@@ -1,11 +1,9 @@
 """Errors that the user can fix. The command line prints them without a traceback."""
 
 import math
+from collections.abc import Iterable
 from numbers import Real
 from typing import cast
-
-from fridgesim.validation import brief
-from fridgesim.validation import unknown as unknown
 
 
 class FridgeBenchError(ValueError):
@@ -30,12 +28,18 @@ class UnknownFridgeError(FridgeBenchError, KeyError):
     __str__ = ValueError.__str__  # KeyError would put the message in quotes
 
 
+def unknown(kind: str, given: object, known: Iterable[str]) -> str:
+    from fridgesim import validation  # it brings NumPy, for which --help should not wait
+
+    return validation.unknown(kind, given, known)
+
+
 def require_whole(name: str, value: object, least: int, most: float = math.inf) -> int:
     """`value` as an int, if it is a whole number in that range."""
     whole = hasattr(value, "__index__") and least <= value.__index__() <= most
     if isinstance(value, bool) or not whole:
         span = f"of {least} or more" if most == math.inf else f"from {least} to {most:,}"
-        raise FridgeBenchError(f"{name} must be a whole number {span}, not {brief(value)}.")
+        raise FridgeBenchError(f"{name} must be a whole number {span}, not {value!r:.100}.")
     return int(cast(int, value))
 
 

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from datetime import datetime
 from pathlib import Path
 
@@ -75,6 +76,11 @@ class Broken(RunningPower):
         risks = super().score(readings)
         if self.how == "raise":
             raise RuntimeError("the model's own bug")
+        if self.how == "exit":
+            sys.exit(0)
+        if self.how == "hang":
+            print(f"hanging in {os.getpid()}.")
+            time.sleep(600)
         if self.how == "crash":
             os._exit(7)
         return {"nan": risks * np.nan, "short": risks[1:], "future": risks - risks.mean()}[self.how]
@@ -83,3 +89,13 @@ class Broken(RunningPower):
 class Crashing(Broken):
     def __init__(self):
         super().__init__("crash")
+
+
+class Exiting(Broken):
+    def __init__(self):
+        super().__init__("exit")
+
+
+class Hanging(Broken):
+    def __init__(self):
+        super().__init__("hang")

@@ -1,6 +1,7 @@
-"""Jobs give the same outcomes on threads, on processes and on a Dask cluster."""
+"""Jobs give the same outcomes on threads and on a Dask cluster."""
 
 import os
+import re
 import socket
 import sys
 import time
@@ -16,6 +17,7 @@ from fridgebench.roots import generation
 from fridgebench.roots.loading import ensure_fleet
 from fridgebench.roots.spec import resolve
 from tests.cluster import LOOPBACK, dask_cluster, kill, worker_pids
+from tests.support import CHECKOUT
 from tests.tiny import TINY, contents, output_of, start_python
 
 
@@ -25,12 +27,12 @@ def client():
         yield client
 
 
-@pytest.mark.parametrize(("workers", "threads"), [(1, False), (2, True), (2, False)])
-def test_local_workers_run_each_job_once_and_pass_errors_on(workers, threads):
-    assert sorted(Engine(workers).run(abs, range(-5, 0), threads=threads)) == [1, 2, 3, 4, 5]
-    assert not list(Engine(workers).run(abs, [], threads=threads))
+@pytest.mark.parametrize("workers", [1, 2])
+def test_local_workers_run_each_job_once_and_pass_errors_on(workers):
+    assert sorted(Engine(workers).run(abs, range(-5, 0))) == [1, 2, 3, 4, 5]
+    assert not list(Engine(workers).run(abs, []))
     with pytest.raises(ValueError, match="'two'"):
-        list(Engine(workers).run(int, ["1", "two"], threads=threads))
+        list(Engine(workers).run(int, ["1", "two"]))
 
 
 def test_the_number_of_workers_is_checked():
@@ -110,3 +112,32 @@ def test_a_worker_killed_in_the_middle_of_a_fridge_changes_nothing(client, tmp_p
     local = load_fleet(tmp_path / "local", generate=True, fleet=TINY)
     assert generating.result().fingerprint == local.fingerprint
     assert contents(tmp_path / "dask") == contents(tmp_path / "local")
+
+
+def test_the_cluster_in_the_docs_listens_on_loopback_only(tmp_path):
+    pytest.importorskip("distributed")
+    lines = re.findall(r"(?m)^dask (.*) &$", (CHECKOUT / "docs/speed.md").read_text())
+    assert [f"--dashboard-address {LOOPBACK}:0" in line for line in lines] == [True, True]
+    with socket.socket() as free:
+        free.bind((LOOPBACK, 0))
+        port = free.getsockname()[1]
+    started = [
+        start_python("-m", "dask", *line.replace("8786", str(port)).split()) for line in lines
+    ]
+    try:
+        with sys.modules["distributed"].Client(
+            f"tcp://{LOOPBACK}:{port}", set_as_default=False
+        ) as own:
+            own.wait_for_workers(2, timeout=60)
+        family = [
+            p
+            for one in started
+            for p in (psutil.Process(one.pid), *psutil.Process(one.pid).children(True))
+        ]
+        ports = [each for process in family for each in process.net_connections()]
+        assert {each.laddr.ip for each in ports if each.status == "LISTEN"} == {LOOPBACK}
+    finally:
+        for one in started:
+            for process in (*psutil.Process(one.pid).children(True), one):
+                process.kill()
+            one.communicate()

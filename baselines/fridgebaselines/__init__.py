@@ -12,22 +12,13 @@ if TYPE_CHECKING:
     from fridgebaselines.gru import Gru
     from fridgebaselines.logistic import Logistic
 
-__all__ = [
-    "Always",
-    "Autologistic",
-    "Boosting",
-    "Calendar",
-    "Ceiling",
-    "Cusum",
-    "Gru",
-    "Logistic",
-    "Never",
-    "Random",
-]
+_FLOORS = ["Always", "Calendar", "Never", "Random"]
+__all__ = ["Autologistic", "Boosting", "Ceiling", "Cusum", "Gru", "Logistic"]
+__all__ += ["Always", "Calendar", "Never", "Random"]
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "floors" if name in ("Always", "Calendar", "Never", "Random") else name.lower()
+    module = "floors" if name in _FLOORS else name.lower()
     return getattr(import_module(f"{__name__}.{module}"), name)

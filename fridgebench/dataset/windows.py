@@ -17,11 +17,10 @@ from fridgebench.data.fridge import Fridge, check_split, with_sensors
 from fridgebench.data.readings import sensor_index
 from fridgebench.dataset.gathering import Gatherer
 from fridgebench.dataset.index import WindowIndex
-from fridgebench.dataset.items import Batch, Item, LazyItem, item_of
+from fridgebench.dataset.items import Batch, Item, items_of, transform_items
 from fridgebench.dataset.loader import BatchLoader
 from fridgebench.dataset.scaling import fit_scaling
 from fridgebench.dataset.targets import TARGETS, Targets
-from fridgebench.dataset.transforming import transform_items
 from fridgebench.errors import FridgeBenchError, require_whole, unknown
 from fridgebench.files import PathLike
 from fridgebench.roots.loading import load_fleet
@@ -117,16 +116,14 @@ class FridgeDataset(Dataset[Any]):
         return len(self._index)
 
     def __getitem__(self, index: int) -> Any:
-        (item,) = self.__getitems__([operator.index(index)])
-        return dict(item) if self.transform is None else item
+        return self.__getitems__([operator.index(index)])[0]
 
     def __getitems__(self, indices: Sequence[int]) -> list[Any]:
         """Several items from one gather. A DataLoader calls this by itself."""
         checked = self._checked(indices)
-        batch = self._gather(checked)
+        items = items_of(self._gather(checked))
         if self.transform is None:
-            return [LazyItem(batch, at) for at in range(len(checked))]
-        items = [item_of(batch, at) for at in range(len(checked))]
+            return items
         return transform_items(self.transform, items, checked.tolist(), self.seed, self.epoch)
 
     def __getstate__(self) -> dict[str, Any]:

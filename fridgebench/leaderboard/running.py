@@ -116,7 +116,7 @@ def _run_missing(jobs: Sequence[Job], settings: Settings, board: Board, out: Pat
         scratch.mkdir(exist_ok=True)
         try:
             with progress_bar("Jobs", len(missing)) as advance:
-                for job, error in build_engine(settings).run(run_job, missing, threads=True):
+                for job, error in build_engine(settings).run(run_job, missing):
                     if error:
                         board.report(f"{job} failed: {error}")
                     advance()

@@ -63,7 +63,7 @@ def map_in_threads(
     engine, results = Engine(min(usable_cores(), _MAX_THREADS)), {}
     with (
         progress_bar(title, len(items), progress and bool(items)) as advance,
-        closing(engine.run(lambda item: (item, work(item)), items, threads=True)) as finished,
+        closing(engine.run(lambda item: (item, work(item)), items)) as finished,
     ):
         for item, result in finished:
             results[item] = result

@@ -50,7 +50,7 @@ def _simulate_all(
     jobs = [_Job(member, recipe.seed, recipe.field, folder) for member in longest_first]
     fridges = []
     with progress_bar("Simulating", len(jobs), progress) as advance:
-        for fridge in engine.run(_simulate, jobs, threads=True):
+        for fridge in engine.run(_simulate, jobs):
             fridges.append(fridge)
             advance()
     return fridges

@@ -19,6 +19,7 @@ from fridgebench.roots.loading import (
     stored_fleets,
 )
 from fridgebench.roots.spec import FleetSpec
+from fridgebench.terminal import explain
 
 Settings = dict[str, Any]
 
@@ -34,6 +35,8 @@ def build_model(settings: Mapping[str, Any]) -> Model:
     try:
         get_object(str(target))
     except (ImportError, ValueError) as error:
+        if reason := explain(error.__cause__ or error):
+            raise ModelError(reason) from None
         module, _, name = str(target).rpartition(".")
         if module in sys.modules:
             classes = [key for key in dir(sys.modules[module]) if key[0].isupper()]

@@ -2,13 +2,18 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import OmegaConf
 
 from fridgebench import import_recording
-from fridgebench.commands.settings import own_arguments
+from fridgebench.commands.hydra_line import as_meant
+from fridgebench.commands.settings import own_arguments, resolved
 from fridgebench.release.export import export_fleet
+from fridgebench.runs.building import build_model
 from tests.support import run
 
 OWN_MODEL = "model._target_=tests.support.RunningPower"
@@ -53,9 +58,11 @@ def test_a_reader_that_leaves_early_costs_no_result_and_no_traceback(small_root,
 
 def test_a_sweep_lists_its_failed_jobs_and_keeps_the_others(small_root, tmp_path):
     sweep = ["model._target_=tests.support.Broken,tests.support.RunningPower,nowhere.Model"]
+    sweep[0] += ",tests.support.Exiting"
     options = [f"data.root={small_root}", "data.generate=false", "hydra.sweep.dir=sweep"]
     errors = experiment("-m", *sweep, *options, cwd=tmp_path, status=1).stderr
-    assert "2 of the sweep's jobs failed" in errors
+    assert "3 of the sweep's jobs failed" in errors
+    assert "called sys.exit(0)" in errors
     assert "the model's own bug" in errors
     assert "'nowhere.Model' cannot be imported" in errors
     assert result(tmp_path / "sweep/1")["model"] == "tests.support.RunningPower"
@@ -91,6 +98,7 @@ def test_an_import_without_degradation_starts_joins_the_targets(small_root, smal
         (["model=never", "track.sensors=[]"], "track.sensors is empty"),
         (["model=never", "seed=-1"], "seed must be a whole number"),
         (["model=never", "track.sensors=[powr_w]"], "Did you mean 'power_w'"),
+        (["model=boosting", "model.seed=4294967296"], "from 0 to 4,294,967,295"),
         (["model=never", "engine=dask"], "engine.address=VALUE"),
         (["model=never", "protocol.name=kind"], "Unknown protocol"),
     ],
@@ -107,3 +115,53 @@ def test_the_default_models_arguments_do_not_reach_another_class():
     overrides = ["model._target_=mine.Model", "+model.depth=2"]
     assert own_arguments(model, overrides) == {"_target_": "mine.Model", "depth": 2}
     assert own_arguments(model, ["model=logistic", *overrides]) == model
+
+
+def test_a_job_that_lacks_a_setting_fails_alone_in_any_folder(small_root, tmp_path):
+    options = [f"data.root={small_root}", "data.generate=false", "hydra.sweep.dir=s${seed}"]
+    sweep = ["model=never,random", "model.seed=1", "seed=0,-1"]
+    errors = experiment("-m", *sweep, *options, cwd=tmp_path, status=1).stderr
+    assert "3 of the sweep's jobs failed" in errors
+    assert result(tmp_path / "s0/2")["model"].endswith("Random")
+
+
+def test_a_runs_configs_are_those_of_the_result_beside_them(small_root, tmp_path):
+    shutil.copytree(small_root, tmp_path / "2024_01")
+    options = ["data.root=2024_01", "data.generate=false", "hydra.run.dir=jürgen/run"]
+    folder = tmp_path / "jürgen/run"
+    experiment("model=never", *options, cwd=tmp_path)
+    experiment("model=always", "seed=9", *options, cwd=tmp_path, status=1)
+    assert "Never" in (folder / ".hydra/config.yaml").read_text()
+    experiment("model=always", *options, cwd=tmp_path)
+    assert "Always" in (folder / ".hydra/config.yaml").read_text()
+    assert "Never" in (folder / "previous/1/.hydra/config.yaml").read_text()
+    assert result(folder / "previous/1")["model"].endswith("Never")
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("data.root=~/fridges", str(Path.home() / "fridges")),
+        ("data.root=it's (1), é", "it's (1), é"),
+        ("data.root='a b'", "a b"),
+        ("data.root=null", None),
+        ("fleet.add=[1_0, küche.yaml]", ["1_0", "küche.yaml"]),
+    ],
+)
+def test_a_path_on_the_command_line_is_taken_as_typed(typed, meant):
+    assert OverridesParser.create().parse_override(as_meant(typed, False)).value() == meant
+
+
+def test_an_escaped_interpolation_reaches_the_model_as_text():
+    config = OmegaConf.create({"_target_": "tests.support.Broken", "how": [r"\${x}"]})
+    assert build_model(resolved(config)).how == ["${x}"]
+
+
+def test_the_main_job_runs_without_torch_and_on_a_narrow_terminal(
+    small_root, tmp_path, monkeypatch
+):
+    (tmp_path / "torch.py").write_text("raise ModuleNotFoundError('no torch', name='torch')")
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    options = [f"data.root={small_root}", "data.generate=false", "hydra.run.dir=łódź"]
+    assert r"\u0142" in experiment(*options, cwd=tmp_path).stdout
+    assert "make install" in experiment("model=gru", *options, cwd=tmp_path, status=1).stderr

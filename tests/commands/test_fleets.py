@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from fridgebench import load_fleet
-from fridgebench.commands import main
+from fridgebench.commands import COMMANDS, main
 from tests.tiny import contents
 
 
@@ -110,3 +110,9 @@ def test_generate_leaves_a_folder_of_csv_files_alone(run, tmp_path):
     (tmp_path / "data/test_01/fridge_data_1.csv").touch()
     assert "holds a fleet of CSV files" in run(MINE)[2]
     assert not (tmp_path / "data/fleets").exists()
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_help(run, name):
+    status, output, _ = run(f"{name} --help")
+    assert (status, output.startswith(f"Usage: fridgebench {name}")) == (0, True)

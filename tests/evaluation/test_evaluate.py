@@ -1,7 +1,9 @@
 import copy
+import warnings
 
 import numpy as np
 import pytest
+import torch
 
 from examples.my_model import RisingCurrent
 from fridgebaselines import Autologistic, Ceiling
@@ -210,3 +212,21 @@ class WrongShortcut(RunningPower):
 def test_the_conformance_check_can_fail(model, message):
     with pytest.raises(FridgeBenchError, match=message):
         check_model(model)
+
+
+class LeftTraining(RunningPower):
+    def __init__(self, layers):
+        self.network = torch.nn.Sequential(*(torch.nn.Dropout() for _ in range(layers)))
+
+    def score(self, readings):
+        torch.manual_seed(0)
+        return self.network(torch.tensor(super().score(readings)))
+
+
+@pytest.mark.parametrize("layers", [1, 2])
+def test_dropout_that_is_left_on_gets_the_advice_to_call_eval(small_fleet, layers):
+    with (
+        warnings.catch_warnings(action="error", category=UserWarning),
+        pytest.raises((FridgeBenchError, UserWarning), match=r"Dropout .* Call \.eval\(\)"),
+    ):
+        evaluate(LeftTraining(layers), small_fleet)

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -7,9 +8,11 @@ import sys
 import time
 
 import pandas as pd
+import psutil
 import pytest
 
 from fridgebench import evaluate
+from fridgebench.leaderboard import jobs
 from fridgebench.leaderboard.jobs import code_digest
 from tests.cluster import dask_cluster, kill, worker_pids
 from tests.support import CHECKOUT, RunningPower, run
@@ -155,3 +158,41 @@ def test_a_models_digest_follows_the_modules_that_it_imports_and_no_other(tmp_pa
         (tmp_path / "unused.py").write_text(f"K = {unused}")
         digests.append(code_digest.__wrapped__("digested.Model"))
     assert digests[0] == digests[1] != digests[2]
+
+
+def test_a_models_file_sees_each_jobs_seed(options, tmp_path):
+    (tmp_path / "conf/model").mkdir(parents=True)
+    (tmp_path / "conf/model/mine.yaml").write_text(
+        "_target_: fridgebaselines.Random\nseed: ${seed}"
+    )
+    run("fridgebench.benchmark", "--config-dir=conf", *options, "models=[mine]", cwd=tmp_path)
+    records = sorted(tmp_path.rglob("job.json"))
+    assert [json.loads(job.read_text())["model"]["seed"] for job in records] == [0, 1]
+    errors = run("fridgebench.benchmark", "model.seed=1", cwd=tmp_path, status=1).stderr
+    assert "--config-dir" in errors
+
+
+def test_a_job_that_hangs_is_stopped_and_its_prints_are_shown(options, tmp_path):
+    hanging = ["models=[tests.support.Hanging]", "seeds=[0]", "job_minutes=0.15"]
+    errors = run("fridgebench.benchmark", *options, *hanging, cwd=tmp_path, status=1).stderr
+    assert "stopped after job_minutes=0.15" in errors
+
+
+def test_a_job_ends_with_its_parent(options, tmp_path):
+    process = start([*options, "models=[tests.support.Hanging]", "seeds=[0]"], tmp_path)
+    (output,) = wait_for(process, tmp_path, "out/runs/*/*/*/output.txt")
+    while not (said := re.search(r"hanging in (\d+)\.", output.read_text())):
+        assert process.poll() is None
+        time.sleep(0.02)
+    job = psutil.Process(int(said[1]))
+    process.kill()
+    process.wait()
+    _, alive = psutil.wait_procs([job], timeout=10)
+    assert not alive or job.status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_jobs_key_changes_with_a_librarys_version(monkeypatch):
+    job = jobs.Job("never", "reference", "", {"protocol": {}}, "out", 0, {}, "f00")
+    before, upgraded = job.key, {**jobs.versions(), "scikit-learn": "99"}
+    monkeypatch.setattr(jobs, "versions", lambda: upgraded)
+    assert job.key != before

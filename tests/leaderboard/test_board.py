@@ -155,3 +155,10 @@ def test_alerts_for_another_setting_than_the_declared_one_are_refused(referee, s
     (folder / "seed0.csv").write_text("fridge,timestamp,settings\nt1,2025-01-20 10:00,common\n")
     with pytest.raises(FridgeBenchError, match="Make the two agree"):
         referee.rescore(read_submission(folder))
+
+
+def test_half_a_character_in_a_name_costs_nobody_the_leaderboard(referee, submit, tmp_path):
+    board = Board(referee, {"reference": []})
+    board.add(read_submission(submit("cut \ud83d")))
+    publish(board, tmp_path)
+    assert pd.read_csv(tmp_path / "leaderboard.csv")["model"].tolist() == [r"cut \ud83d"]

@@ -10,6 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from fridgebench import files
 from fridgebench.data.episodes import Episode
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge, raw_samples
@@ -133,7 +134,7 @@ def test_two_fleets_are_not_mixed_in_one_folder_unasked(tmp_path):
 def test_a_failure_midway_leaves_the_earlier_export_as_it_was(tmp_path, monkeypatch):
     before = Fleet([rounded_fridge("a"), rounded_fridge("b")])
     export_fleet(before, tmp_path / "out")
-    files, chunks = listing(tmp_path / "out"), export.data_chunks
+    listed, chunks = listing(tmp_path / "out"), export.data_chunks
 
     def fill_the_disk(fridge, duty_column):
         yield from chunks(fridge, duty_column)
@@ -144,7 +145,7 @@ def test_a_failure_midway_leaves_the_earlier_export_as_it_was(tmp_path, monkeypa
     after = Fleet([rounded_fridge("a", seed=1), rounded_fridge("b", seed=1)])
     with pytest.raises(OSError, match="No space"):
         export_fleet(after, tmp_path / "out", overwrite=True)
-    assert listing(tmp_path / "out") == files
+    assert listing(tmp_path / "out") == listed
     assert load_release(tmp_path / "out").fingerprint == before.fingerprint
 
 
@@ -159,3 +160,44 @@ def test_an_export_that_cannot_fit_is_refused_before_it_starts(tmp_path, monkeyp
     with pytest.raises(FridgeBenchError, match="The export needs"):
         export_fleet(Fleet([rounded_fridge()]), tmp_path / "out")
     assert listing(tmp_path / "out") == []
+
+
+def test_an_export_interrupted_while_swapping_is_refused_until_repeated(tmp_path, monkeypatch):
+    export_fleet(Fleet([rounded_fridge("a"), rounded_fridge("b")]), tmp_path / "out")
+    after, rename = Fleet([rounded_fridge("a", seed=1), rounded_fridge("b", seed=1)]), files.rename
+
+    def interrupted(path, target):
+        if path.name == ".a.partial":
+            raise KeyboardInterrupt
+        rename(path, target)
+
+    with monkeypatch.context() as patched:
+        patched.setattr(files, "rename", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            export_fleet(after, tmp_path / "out", overwrite=True)
+    with pytest.raises(FridgeBenchError, match="unfinished"):
+        load_release(tmp_path / "out")
+    export_fleet(after, tmp_path / "out", overwrite=True)
+    assert load_release(tmp_path / "out").fingerprint == after.fingerprint
+
+
+@pytest.mark.parametrize(
+    ("flags", "name"), [([], "duty_cycle"), (["--duty-cycle-15m"], "duty_cycle_15m")]
+)
+def test_the_duty_cycle_is_written_and_read_under_either_name(
+    command, small_root, small_fleet, tmp_path, flags, name
+):
+    command("export", small_root, tmp_path / "out", *flags)
+    assert name in pd.read_csv(tmp_path / "out/a/fridge_data_a.csv", nrows=1)
+    assert load_release(tmp_path / "out").fingerprint == small_fleet.fingerprint
+
+
+@pytest.mark.parametrize("text", ["\x1b[2J red \\x1b", "(escaped) \\n", "a\rb \u202e łódź"])
+def test_control_codes_are_spelled_out_and_read_back(tmp_path, text):
+    episode = Episode(10, 20, 5, fault_code=text, description=text)
+    fridge = Fridge("a", "train", datetime(2025, 1, 1), ["power_w"], np.ones((30, 1)), [episode])
+    export_fleet(Fleet([fridge]), tmp_path / "out")
+    assert (
+        (tmp_path / "out/a/failure_log_a.csv").read_bytes().decode().replace("\n", "").isprintable()
+    )
+    assert load_release(tmp_path / "out")["a"].episodes == (episode,)

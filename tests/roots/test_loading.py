@@ -112,7 +112,7 @@ def test_a_fleet_too_large_for_the_disk_is_refused_before_any_work(tmp_path, mon
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
     monkeypatch.delattr("fridgebench.roots.spec.sample_config")
     monkeypatch.delattr(generation, "simulate_chunks")
-    with pytest.raises(FridgeBenchError, match=r"needs about [\d,.]+ GB.* has 1\.0 GB free"):
+    with pytest.raises(FridgeBenchError, match=r"needs about [\d,.]+ [GT]B.* has 1\.0 GB free"):
         load_fleet(tmp_path, generate=True, fleet=spec)
     assert not contents(tmp_path)
 

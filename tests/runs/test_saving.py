@@ -94,7 +94,7 @@ def test_a_model_that_needs_pickle_is_not_saved_and_the_run_is_kept(small_fleet,
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "Upgrade fridgebench"),
+        ({"format_version": 3}, "Upgrade fridgebench"),
         ({"class": "pathlib:Path"}, "not a model class"),
         ({"class": "gone:Model"}, "cannot be imported"),
         ({"arrays_sha256": "0"}, "is damaged"),
@@ -124,3 +124,12 @@ def test_a_users_fault_code_stays_text(small_fleet, tmp_path):
     )
     assert "<b>" not in (tmp_path / "report.html").read_text()
     assert set(pd.read_csv(tmp_path / "events.csv")["fault_code"]) == {f"'{code}"}
+
+
+def test_terminal_escapes_in_a_fault_code_reach_no_file(small_fleet, tmp_path):
+    target = copy.copy(small_fleet["t1"])
+    target.episodes = tuple(replace(one, fault_code="\x1b[2J") for one in target.episodes)
+    evaluate(RunningPower(), Fleet([*small_fleet.select("train"), target])).save(tmp_path)
+    for name in ("events.csv", "report.html", "result.json"):
+        assert "[2J" in (tmp_path / name).read_text()
+        assert "\x1b" not in (tmp_path / name).read_text()

@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 from fridgesim import Failure, FieldConditions, FridgeConfig, Schedule, simulate
-from fridgesim.field import Event, schedule_events, schedule_field_failures, situation_table
+from fridgesim.field import Event, schedule_events, schedule_field_failures
 from fridgesim.outputs import DAY, HOUR, YEAR
+from fridgesim.state import situation_table
 
 CONFIG = FridgeConfig("afield", minutes=60 * DAY, freezer=None, optional_sensors=["noise_db"])
 DECADES = replace(CONFIG, minutes=50 * YEAR)
