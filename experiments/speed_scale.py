@@ -109,13 +109,13 @@ def prepare(name: str, root: Path, size: int) -> Callable[[], object]:
         return lambda: sum(1 for _ in FridgeDataset(root, fleet=spec).loader(shuffle=True))
 
     from fridgebaselines import Autologistic
-    from fridgebench.evaluation.settings import fridge_risks
+    from fridgebench.evaluation.settings import fridge_answers
 
     model, training = Autologistic(), load_fleet(root, generate=True, fleet=FleetSpec(8))
     model.fit(training.select("train"))
-    fridge_risks(model, training[0])
+    fridge_answers(model, training[0])
     (fridge,) = load_fleet(root, generate=True, fleet=spec)
-    return lambda: fridge_risks(model, fridge)
+    return lambda: fridge_answers(model, fridge)
 
 
 def main() -> None:

@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from fridgebench.data.fleet import Fleet as Fleet
     from fridgebench.data.fridge import Fridge as Fridge
     from fridgebench.data.readings import Readings as Readings
+    from fridgebench.dataset.datamodule import FridgeDataModule as FridgeDataModule
     from fridgebench.dataset.windows import FridgeDataset as FridgeDataset
     from fridgebench.errors import FridgeBenchError as FridgeBenchError
     from fridgebench.importing import import_recording as import_recording
     from fridgebench.models.saving import load_model as load_model
+    from fridgebench.models.sklearn_model import SklearnModel as SklearnModel
+    from fridgebench.models.torch_model import TorchModel as TorchModel
     from fridgebench.monitoring.live import Monitor as Monitor
     from fridgebench.roots.loading import load_fleet as load_fleet
     from fridgebench.roots.spec import FleetSpec as FleetSpec
@@ -37,6 +40,8 @@ _HOMES = {
     "FridgeDataset": "fridgebench.dataset.windows",
     "Monitor": "fridgebench.monitoring.live",
     "Readings": "fridgebench.data.readings",
+    "SklearnModel": "fridgebench.models.sklearn_model",
+    "TorchModel": "fridgebench.models.torch_model",
     "check_model": "fridgebench.runs.conformance",
     "evaluate": "fridgebench.runs.evaluate",
     "import_recording": "fridgebench.importing",
@@ -44,6 +49,7 @@ _HOMES = {
     "load_model": "fridgebench.models.saving",
 }
 __all__ = list(_HOMES)
+_HOMES["FridgeDataModule"] = "fridgebench.dataset.datamodule"  # an extra, so not for `import *`
 
 
 def __getattr__(name: str) -> Any:

@@ -2,19 +2,37 @@
 
 import atexit
 import gc
+import multiprocessing
 import os
+import signal
+import sys
+import threading
+import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from concurrent.futures import (
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    as_completed,
+)
+from contextlib import ExitStack, contextmanager
+from contextvars import Context, ContextVar
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
-from fridgebench.errors import FridgeBenchError, require_whole
+from fridgebench.errors import FridgeBenchError, needs_extra, require_whole
 from fridgebench.terminal import warn
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
 _CONNECT_SECONDS = 10
+_MOST_PROCESSES = 4  # each takes memory, and the steps between them run on one core
+_spreader: ContextVar[Callable[..., Iterator[Any]] | None] = ContextVar("spreader", default=None)
 
 
 @dataclass(frozen=True)
@@ -43,6 +61,25 @@ class Engine:
         else:
             yield from _on_threads(workers, function, jobs)
 
+    @contextmanager
+    def spreading(self, may_fork: bool) -> Iterator[None]:
+        """Let `spread` use the cluster or, on Linux and if `may_fork`, this machine's cores."""
+        helpers = (self.workers or min(usable_cores(), _MOST_PROCESSES)) - 1
+        with ExitStack() as stack:
+            chosen: Any = None
+            if self.address is not None:
+                chosen = partial(_over_cluster, stack.enter_context(_connected(self.address)))
+            elif may_fork and helpers and sys.platform == "linux":
+                pool = ProcessPoolExecutor(
+                    helpers, multiprocessing.get_context("fork"), _serve_as_helper
+                )
+                stack.callback(pool.shutdown, cancel_futures=True)
+                with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                    pool.submit(int)  # forks now, while this process is still small
+                chosen = partial(_over_helpers, pool, helpers)
+            stack.callback(_spreader.reset, _spreader.set(chosen))
+            yield
+
 
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
@@ -61,15 +98,10 @@ def _on_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(
-    address: str, function: Callable[[Job], Outcome], jobs: Sequence[Job]
-) -> Iterator[Outcome]:
-    try:
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    with needs_extra("dask"):
         import distributed
-    except ImportError:
-        raise FridgeBenchError(
-            "Dask is not installed. Install fridgebench with its `dask` extra."
-        ) from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
@@ -80,16 +112,63 @@ def _on_cluster(
     with client:
         if not client.nthreads():
             warn(f"The Dask scheduler at {address} has no worker yet. Waiting for one.")
+        try:
+            yield client
+        except (distributed.KilledWorker, CancelledError) as error:
+            raise FridgeBenchError(
+                f"The Dask cluster at {address} lost a job: its scheduler stopped, or the job "
+                "ended every worker that took it. See the cluster's logs, and run this again."
+            ) from error
+
+
+def _on_cluster(
+    address: str, function: Callable[[Job], Outcome], jobs: Sequence[Job]
+) -> Iterator[Outcome]:
+    with _connected(address) as client:
+        from distributed import as_completed
+
         futures = [client.submit(function, job, pure=False) for job in jobs]
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except (distributed.KilledWorker, CancelledError) as error:
-                raise FridgeBenchError(
-                    f"The Dask cluster at {address} lost a job: its scheduler stopped, or the job "
-                    "ended every worker that took it. See the cluster's logs, and run this again."
-                ) from error
-            yield outcome
+        yield from (future.result() for future in as_completed(futures, loop=client.loop))
+
+
+def spread(function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Iterator[Outcome]:
+    """`map`, on the workers of the engine that is `spreading`, if one is. All three must pickle."""
+    return map(function, jobs) if (chosen := _spreader.get()) is None else chosen(function, jobs)
+
+
+def _over_cluster(
+    client: Any, function: Callable[[Any], Any], jobs: Sequence[Any]
+) -> Iterator[Any]:
+    futures = deque(client.submit(function, job, pure=False) for job in jobs)
+    while futures:
+        yield futures.popleft().result()
+
+
+def _over_helpers(
+    pool: Executor, helpers: int, function: Callable[[Any], Any], jobs: Sequence[Any]
+) -> Iterator[Any]:
+    """This process takes the next job whenever the helpers have enough, which spares one more."""
+    pending: deque[Future[Any]] = deque()
+    for left, job in zip(range(len(jobs), 0, -1), jobs, strict=True):
+        if sum(not future.done() for future in pending) < min(2 * helpers, left - 1):
+            pending.append(pool.submit(function, job))
+        else:
+            pending.append(Future())
+            pending[-1].set_result(Context().run(function, job))  # a job spreads no further
+        while pending and pending[0].done():
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _serve_as_helper() -> None:
+    def end_with_parent() -> None:
+        multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        os._exit(1)
+
+    _spreader.set(None)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 def spare_the_collector() -> None:

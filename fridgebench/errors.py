@@ -1,7 +1,8 @@
 """Errors that the user can fix. The command line prints them without a traceback."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Real
 from typing import cast
 
@@ -20,6 +21,10 @@ class DamagedStoreError(FridgeBenchError):
 
 class ModelError(FridgeBenchError):
     """A model broke the model interface."""
+
+
+class MissingExtraError(FridgeBenchError, ImportError):
+    """An optional library is not installed."""
 
 
 class UnknownFridgeError(FridgeBenchError, KeyError):
@@ -58,3 +63,15 @@ def require_share(name: str, value: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < 1:
         raise FridgeBenchError(f"{name} must be at least 0 and below 1, not {value!r}.")
     return float(value)
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Around the import of an optional library."""
+    try:
+        yield
+    except ImportError as error:
+        raise MissingExtraError(
+            f"This needs fridgebench's `{extra}` extra ({error}). In its folder, run: "
+            f"pip install '.[{extra}]'"
+        ) from None

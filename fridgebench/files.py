@@ -18,13 +18,20 @@ PathLike = str | os.PathLike[str]
 _MARKER_SECONDS = 20
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """Yield a path whose file takes the place of `path` if the block succeeds."""
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        yield draft
         rename(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    with drafted(path) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 @contextmanager

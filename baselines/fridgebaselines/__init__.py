@@ -1,24 +1,45 @@
-"""The baseline models. Each is imported on first use, as only `Gru` needs torch."""
+"""The baseline models, and their features. Each is imported on first use, as few need torch."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fridgebaselines.autologistic import Autologistic
-    from fridgebaselines.boosting import Boosting
-    from fridgebaselines.ceiling import Ceiling
-    from fridgebaselines.cusum import Cusum
-    from fridgebaselines.floors import Always, Calendar, Never, Random
-    from fridgebaselines.gru import Gru
-    from fridgebaselines.logistic import Logistic
+    from fridgebaselines.autologistic import Autologistic as Autologistic
+    from fridgebaselines.boosting import Boosting as Boosting
+    from fridgebaselines.ceiling import Ceiling as Ceiling
+    from fridgebaselines.chronos import Chronos as Chronos
+    from fridgebaselines.cusum import Cusum as Cusum
+    from fridgebaselines.features.table import signals as signals
+    from fridgebaselines.floors import Always as Always
+    from fridgebaselines.floors import Calendar as Calendar
+    from fridgebaselines.floors import Never as Never
+    from fridgebaselines.floors import Random as Random
+    from fridgebaselines.gru import Gru as Gru
+    from fridgebaselines.isolation_forest import IsolationForest as IsolationForest
+    from fridgebaselines.logistic import Logistic as Logistic
+    from fridgebaselines.statenet import Statenet as Statenet
 
-_FLOORS = ["Always", "Calendar", "Never", "Random"]
-__all__ = ["Autologistic", "Boosting", "Ceiling", "Cusum", "Gru", "Logistic"]
-__all__ += ["Always", "Calendar", "Never", "Random"]
+_HOMES = {
+    **dict.fromkeys(("Always", "Calendar", "Never", "Random"), "floors"),
+    "Autologistic": "autologistic",
+    "Boosting": "boosting",
+    "Ceiling": "ceiling",
+    "Chronos": "chronos",
+    "Cusum": "cusum",
+    "Gru": "gru",
+    "IsolationForest": "isolation_forest",
+    "Logistic": "logistic",
+    "Statenet": "statenet",
+    "signals": "features.table",
+}
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "floors" if name in _FLOORS else name.lower()
-    return getattr(import_module(f"{__name__}.{module}"), name)
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,8 +1,7 @@
 """A mask-aware recurrent network, trained through `FridgeDataset`."""
 
 import copy
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, Self
 
@@ -16,8 +15,10 @@ from fridgebaselines.features.reference_week import REFERENCE_HOURS, ReferenceWe
 from fridgebaselines.features.series import Floats, all_hour
 from fridgebaselines.features.signals import SETTLING_MINUTES
 from fridgebaselines.shared.signal_model import healthy_past
+from fridgebaselines.shared.threads import one_torch_thread
 from fridgebench import SENSORS, Fridge, FridgeBenchError, FridgeDataset, Readings
 from fridgebench.errors import require_positive, require_seed, require_share, require_whole
+from fridgebench.models.networks import usable_device
 from fridgesim.outputs import DAY, HOUR
 
 _WINDOW_HOURS = 192
@@ -66,7 +67,7 @@ class Gru:
         )
         self.learning_rate = require_positive("learning_rate", learning_rate)
         self.sensor_dropout = require_share("sensor_dropout", sensor_dropout)
-        self.device, self.seed = _usable(device), require_seed(seed)
+        self.device, self.seed = usable_device(device), require_seed(seed)
         self.channels: list[str] = []
         self.network = _Network(self.hidden)
         self.reference: HourlyReference | None = None
@@ -75,7 +76,7 @@ class Gru:
         z, labels = _training_windows(fridges)
         seen = z.isfinite().flatten(0, 1).any(dim=0).tolist()
         self.channels = [name for name, used in zip(CHANNELS, seen, strict=True) if used]
-        with _one_thread(), torch.random.fork_rng(devices=[]):
+        with one_torch_thread(), torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(self.seed)
             network = _Network(self.hidden).to(self.device)
             optimiser = torch.optim.AdamW(network.parameters(), self.learning_rate)
@@ -186,7 +187,7 @@ class _Stream:
         self._hours_since_failure += len(z)
         risks = np.zeros(len(z))
         if settling < len(z):
-            with _one_thread(), torch.no_grad():
+            with one_torch_thread(), torch.no_grad():
                 hours = torch.tensor(self._level.take_off(z[settling:])[None], dtype=torch.float32)
                 logits, self._state = self._model.network(hours, self._state)
             risks[settling:] = logits[0].double().sigmoid().numpy()
@@ -220,22 +221,3 @@ def _training_windows(fridges: Sequence[Fridge]) -> tuple[Tensor, Tensor]:
             z.append(RecentLevel().take_off(references[at].z_scores(own)).astype(np.float32))
             labels.append(hourly_labels[at][: minute // HOUR + 1][-_WINDOW_HOURS:])
     return torch.tensor(np.array(z), dtype=torch.float32), torch.tensor(np.array(labels)).float()
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Quicker for so small a network, and the result does not depend on the number of cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
-
-
-def _usable(device: str) -> str:
-    try:
-        torch.zeros(1, device=device).tolist()
-    except (AssertionError, ImportError, RuntimeError, TypeError):
-        raise FridgeBenchError(f"torch cannot use the device {device!r} here. Try 'cpu'.") from None
-    return device

@@ -1,5 +1,6 @@
 """`python -m fridgebench.experiment model=autologistic`: one model through the 17/10 transfer."""
 
+import math
 import shutil
 from pathlib import Path
 
@@ -17,23 +18,27 @@ _CONFIGS, _PENDING_CONFIGS = ".hydra", ".hydra-unfinished"
 
 
 @hydra.main(config_path=str(CONF_FOLDER), config_name="experiment", version_base="1.3")
-def main(config: DictConfig) -> None:
+def main(config: DictConfig) -> float:
+    """Returns the validation score, for a sweeper such as Optuna's to maximise."""
     job = HydraConfig.get()
     folder, overrides = Path(job.runtime.output_dir), list(job.overrides.task)
     with failure_noted(folder, overrides) if job.mode == RunMode.MULTIRUN else plain_errors():
         try:
-            _run(config, folder, overrides)
+            return _run(config, folder, overrides)
         except SystemExit as stop:
             raise ModelError(f"The model called sys.exit({stop.code!r}). Remove that.") from None
+    return -math.inf
 
 
-def _run(config: DictConfig, folder: Path, overrides: list[str]) -> None:
+def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
     # Imported here so that --help does not wait for pandas and Matplotlib.
     from fridgebench.commands.settings import own_arguments, plain_settings
     from fridgebench.evaluation.tracks import track_from
+    from fridgebench.models.interface import offers
     from fridgebench.reports.tables import show_result
     from fridgebench.runs import building
     from fridgebench.runs.evaluate import evaluate
+    from fridgebench.runs.ranks import is_follower
     from fridgebench.runs.result import RESULT, move_aside
     from fridgebench.scoring.protocol import choose_protocol
 
@@ -45,14 +50,18 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> None:
     choose_protocol(protocol, [])  # refuses a wrong name before a fleet is simulated
     spec, engine = building.fleet_spec(settings, track.field), building.build_engine(settings)
     fleet = building.open_data(settings["data"], spec, settings["seed"], engine, progress=True)
-    result = evaluate(model, fleet, track=track, protocol=protocol, progress=True)
-    try:
-        show_result(result.to_dict())
-    finally:  # also when nobody reads the output any more
-        move_aside(folder, *[_CONFIGS] * (folder / _PENDING_CONFIGS).exists())
-        _adopt_configs(folder)
-        result.save(folder)
-    say(f"Results and report.html are in {folder}")
+    with engine.spreading(may_fork=offers(model).forkable is True):
+        result = evaluate(model, fleet, track=track, protocol=protocol, progress=True)
+        if not is_follower():
+            try:
+                show_result(result.to_dict())
+            finally:  # also when nobody reads the output any more
+                move_aside(folder, *[_CONFIGS] * (folder / _PENDING_CONFIGS).exists())
+                _adopt_configs(folder)
+                result.save(folder)
+            say(f"Results and report.html are in {folder}")
+    score = result.validation["warning_score"]
+    return -math.inf if score is None else float(score)
 
 
 def _adopt_configs(folder: Path) -> None:

@@ -6,15 +6,17 @@ import re
 import sys
 from collections.abc import Callable
 from difflib import get_close_matches
+from importlib import import_module
 
 import hydra
 
 from fridgebench.engine import spare_the_collector
-from fridgebench.errors import FridgeBenchError
+from fridgebench.errors import FridgeBenchError, needs_extra
 from fridgebench.resources import CONF_FOLDER
 from fridgebench.terminal import plain_errors
 
 _PATH_KEYS = ("data.root", "fleet.add", "submissions", "hydra.run.dir", "hydra.sweep.dir")
+_DIRECTION = "hydra.sweeper.direction"
 
 
 def launch(main: Callable[[], object], config_name: str) -> None:
@@ -25,12 +27,17 @@ def launch(main: Callable[[], object], config_name: str) -> None:
     with plain_errors():
         _refuse_typos(sys.argv[1:], config_name)
         sys.argv[1:] = [as_meant(word, sweeps) for word in sys.argv[1:]]
+        if "hydra/sweeper=optuna" in sys.argv:
+            with needs_extra("optuna"):
+                import_module("hydra_plugins.hydra_optuna_sweeper")
+            if not any(word.startswith(_DIRECTION) for word in sys.argv):
+                sys.argv.insert(sys.argv.index("hydra/sweeper=optuna"), f"{_DIRECTION}=maximize")
         main()
 
 
 def as_meant(override: str, sweeps: bool) -> str:
     key, _, value = override.partition("=")
-    if sweeps and key.startswith("model.") and key != "model._target_":
+    if sweeps and key.startswith("model.") and key != "model._target_" and "(" not in value:
         return f"++{override}"  # a model that lacks the setting fails alone, and not the sweep
     if key.lstrip("+") not in _PATH_KEYS or re.search(r"""^(null|\[\])?$|^\[?\s*['"]""", value):
         return override

@@ -10,7 +10,8 @@ from typing import Any
 from fridgebench.data.fridge import SPLITS, Fridge, check_split, samples_digest
 from fridgebench.errors import FridgeBenchError, UnknownFridgeError, unknown
 
-SELECTIONS = (*SPLITS, "all")
+SELECTIONS = (*SPLITS, "all", "fit", "validation", "val", "test")
+_ALIASES = {"val": "validation", "test": "target"}
 
 
 class Fleet:
@@ -49,9 +50,14 @@ class Fleet:
         )
 
     def select(self, split: str) -> list[Fridge]:
-        """The fridges of "train", "target" or "all"."""
-        check_split(split, SELECTIONS)
-        return [fridge for fridge in self if split in (fridge.split, "all")]
+        """The fridges of "train", "target" or "all". "fit" and "validation" divide the first."""
+        split = selection(split)
+        if split not in ("fit", "validation"):
+            return [fridge for fridge in self if split in (fridge.split, "all")]
+        training = self.select("train")
+        # Every third by name, of those with failures first, so that both parts have some.
+        held_out = set(sorted(training, key=lambda fridge: not fridge.episodes)[1::3])
+        return [fridge for fridge in training if (fridge in held_out) == (split == "validation")]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -78,3 +84,7 @@ def check_distinct(names: Iterable[str]) -> None:
     for name, count in Counter(name.casefold() for name in names).items():
         if count > 1:
             raise FridgeBenchError(f"{count} fridges are named {name!r}. Give each its own name.")
+
+
+def selection(split: str) -> str:
+    return _ALIASES.get(check_split(split, SELECTIONS), split)

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fridgebench.data.episodes import Episode, failure_log
-from fridgebench.data.readings import Readings, align, sensor_index
+from fridgebench.data.readings import Readings, align, sensor_index, spans_of
 from fridgebench.errors import DamagedStoreError, FridgeBenchError, unknown
 from fridgesim.annotations import annotate
 from fridgesim.outputs import HOUR, OUTPUTS, SENSORS
@@ -197,7 +197,7 @@ def with_sensors(fridge: Fridge, sensors: Iterable[str]) -> Fridge:
     kept = set(sensors)
     view = copy.copy(fridge)
     view._columns = tuple(name if name in kept else None for name in fridge._columns)
-    view._held = None
+    view._held = fridge._held if view._columns == fridge._columns else None
     return view
 
 
@@ -226,3 +226,27 @@ def until(fridge: Fridge, minute: int) -> Fridge:
     view._hidden = tuple(span for span in fridge._hidden if span[0] < minute)
     view._held = None if fridge._held is None else fridge._held[:minute]
     return view
+
+
+def from_readings(readings: Readings) -> Fridge:
+    """A nameless fridge with these readings, whose failures are where it was not running."""
+    present = np.flatnonzero(readings.mask.any(axis=0))
+    samples = np.where(readings.mask.T[present], readings.values.T[present], np.float32(np.nan))
+    stopped = [Episode(first, end) for first, end in spans_of(~readings.running)]
+    sensors = [SENSORS[at] for at in present]
+    fridge = Fridge("record", "target", datetime.min, sensors, samples.T, stopped)
+    fridge._held = readings
+    return fridge
+
+
+def hourly_truth(fridge: Fridge) -> tuple[NDArray[np.str_], NDArray[np.float64]]:
+    """For each hour, the code of the degradation under way and the hours left; else "" and NaN."""
+    count = len(fridge) // HOUR
+    codes, left = np.full(count, "", object), np.full(count, np.nan)
+    for episode in fridge.episodes:
+        hours = np.arange(episode.onset // HOUR, min(count, episode.failure_start // HOUR))
+        codes[hours], left[hours] = (
+            episode.fault_code,
+            (episode.failure_start + 1) / HOUR - hours - 1,
+        )
+    return codes.astype(str), left

@@ -101,3 +101,9 @@ def joined(parts: Sequence[Readings]) -> Readings:
     values = np.concatenate([part.values.T for part in parts], axis=1).T
     mask = np.concatenate([part.mask.T for part in parts], axis=1).T
     return Readings(values, mask, np.concatenate([part.running for part in parts]))
+
+
+def spans_of(flags: NDArray[np.bool_]) -> list[list[int]]:
+    """The first place and the end of each run of True."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return list(edges.reshape(-1, 2).tolist())

@@ -31,7 +31,9 @@ LAYOUT = np.dtype(
 class Gatherer:
     """Holds open maps and their addresses, so it belongs to one process and is never pickled."""
 
-    def __init__(self, fridges: Sequence[Fridge], scaling: Scaling, increments: bool) -> None:
+    def __init__(
+        self, fridges: Sequence[Fridge], scalings: Sequence[Scaling], increments: bool
+    ) -> None:
         _allow_open_files(len(fridges))
         self._mapped = [raw_samples(fridge)[0] for fridge in fridges]
         present = np.array([np.isin(SENSORS, fridge._stored_sensors) for fridge in fridges])
@@ -39,8 +41,8 @@ class Gatherer:
         self._layouts = np.zeros(len(fridges), LAYOUT)
         self._layouts["address"] = [samples.ctypes.data for samples in self._mapped]
         self._layouts["columns"] = present.sum(axis=1)
-        self._layouts["means"] = scaling.mean
-        self._layouts["gains"] = np.where(kept, 1 / scaling.std, np.nan)
+        self._layouts["means"] = [scaling.mean for scaling in scalings]
+        self._layouts["gains"] = np.where(kept, [1 / scaling.std for scaling in scalings], np.nan)
         self._layouts["column_of"] = present.cumsum(axis=1) - present
         self._layouts["present"] = np.packbits(present, axis=1, bitorder="little")
         totals = [SENSORS.index(name) for name in RUNNING_TOTALS if increments]
@@ -54,6 +56,24 @@ class Gatherer:
         x, mask = self._x_memory.empty(shape), self._mask_memory.empty(shape)
         gather_windows(self._layouts, self._totals, fridges, starts, resolution, x, mask)
         return x, mask
+
+
+class FeatureGatherer:
+    """The same for tables with a row per hour."""
+
+    def __init__(self, tables: Sequence[NDArray[np.float32]], scalings: Sequence[Scaling]) -> None:
+        self._firsts = np.cumsum([0, *map(len, tables)])
+        self._rows = np.concatenate(tables)
+        for first, table, (mean, std) in zip(self._firsts, tables, scalings, strict=False):
+            self._rows[first : first + len(table)] = (table - mean) / std
+
+    def __call__(
+        self, fridges: NDArray[np.int64], starts: NDArray[np.int64], window: int, resolution: int
+    ) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+        firsts = self._firsts[fridges] + starts // resolution
+        x = self._rows[firsts[:, None] + np.arange(window // resolution)]
+        mask = np.isfinite(x)
+        return np.where(mask, x, np.float32(0)), mask
 
 
 class _Recycler:

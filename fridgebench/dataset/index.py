@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fridgebench.data.fridge import Fridge, stopped_spans
+from fridgebench.data.readings import spans_of
 from fridgebench.errors import FridgeBenchError
 
 BEYOND_ANY_RECORD = 2**32  # minutes
@@ -22,21 +23,26 @@ def running_spans(fridge: Fridge) -> Iterator[tuple[int, int]]:
 class WindowIndex:
     """Windows start at multiples of `stride` and lie inside one running span of one fridge."""
 
-    def __init__(self, fridges: Sequence[Fridge], window: int, stride: int) -> None:
-        spans = [(at, *span) for at, fridge in enumerate(fridges) for span in running_spans(fridge)]
-        owners, firsts, ends = np.array(spans, np.int64).reshape(-1, 3).T
+    def __init__(
+        self, fridges: Sequence[Fridge], window: int, stride: int, min_readings: int = 0
+    ) -> None:
         self._stride = min(stride, BEYOND_ANY_RECORD)  # so that the sums fit in 64 bits
-        starts = -(-firsts // self._stride) * self._stride
-        counts = (ends - min(window, BEYOND_ANY_RECORD) - starts) // self._stride + 1
-        used = counts > 0
-        if not used.any():
+        runs = [
+            (at, *run)
+            for at, fridge in enumerate(fridges)
+            for run in _runs(fridge, window, self._stride, min_readings)
+        ]
+        if not runs:
+            lengths = (end - first for f in fridges for first, end in running_spans(f))
             raise FridgeBenchError(
                 f"No window of {window:,} minutes at a stride of {stride:,} fits: the longest "
-                f"stretch without a failure has {(ends - firsts).max(initial=0):,} minutes. "
-                "Choose a shorter window."
+                f"stretch without a failure has {max(lengths, default=0):,} minutes. Choose a "
+                f"shorter window{', or a lower min_readings' if min_readings else ''}."
             )
-        self._owners, self._starts = owners[used], starts[used]
-        self._offsets = np.concatenate([[0], np.cumsum(counts[used])])
+        self._owners, self._starts, counts = np.array(runs, np.int64).T.copy()
+        self._offsets = np.concatenate([[0], np.cumsum(counts)])
+        served = set(self._owners.tolist())
+        self.left_out = [fridge.name for at, fridge in enumerate(fridges) if at not in served]
 
     def __len__(self) -> int:
         return int(self._offsets[-1])
@@ -47,3 +53,16 @@ class WindowIndex:
         return self._owners[span], self._starts[span] + (
             indices - self._offsets[span]
         ) * self._stride
+
+
+def _runs(fridge: Fridge, window: int, stride: int, min_readings: int) -> Iterator[tuple[int, int]]:
+    """The first minute and the number of each run of consecutive windows."""
+    if min_readings:
+        measured = np.cumsum(np.append(0, fridge.readings.mask.any(axis=1)))
+    for first, end in running_spans(fridge):
+        starts = range(-(-first // stride) * stride, end - window + 1, stride)
+        if starts and min_readings:
+            enough = measured[np.add(starts, window)] - measured[starts] >= min_readings
+            yield from ((starts[at], until - at) for at, until in spans_of(enough))
+        elif starts:
+            yield starts[0], len(starts)

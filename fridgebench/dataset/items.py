@@ -1,12 +1,12 @@
 """Cutting a gathered batch into items, and applying a user's transform to each."""
 
-import hashlib
-import random
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import torch
+
+from fridgebench.dataset.epochs import generators_restored, seed_generators
 
 Item = dict[str, Any]
 Batch = dict[str, torch.Tensor]
@@ -24,20 +24,14 @@ def transform_items(
     items: list[Item],
     indices: Sequence[int],
     seed: int,
-    epoch: int,
+    epoch: int | None,
 ) -> list[Any]:
-    """Seed the global generators of torch, NumPy and Python per item, and then restore them."""
-    saved = torch.get_rng_state(), np.random.get_state(), random.getstate()
-    try:
-        transformed = []
+    """With no epoch the draws follow torch's generator, as those of a plain Dataset do."""
+    occasion = f"draw {torch.randint(2**62, ())}" if epoch is None else epoch
+    transformed, copies = [], Counter[int]()
+    with generators_restored():
         for item, index in zip(items, indices, strict=True):
-            digest = hashlib.sha256(f"{seed}/{epoch}/{index}".encode()).digest()
-            torch.default_generator.manual_seed(int.from_bytes(digest[:4]))
-            np.random.seed(int.from_bytes(digest[4:8]))
-            random.seed(int.from_bytes(digest[8:16]))
+            seed_generators(seed, occasion, index, *["again"] * copies[index])
+            copies[index] += 1
             transformed.append(transform(item))
-        return transformed
-    finally:
-        torch.set_rng_state(saved[0])
-        np.random.set_state(saved[1])
-        random.setstate(saved[2])
+    return transformed

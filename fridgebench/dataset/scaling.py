@@ -1,6 +1,6 @@
-"""Each sensor's mean and deviation over the running minutes of the training fridges."""
+"""Each column's mean and deviation: over the training fridges, or over one fridge's first week."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,11 @@ from numpy.typing import NDArray
 from fridgebench.data.fridge import Fridge, raw_samples
 from fridgebench.dataset.index import running_spans
 from fridgebench.dataset.kernels import add_moments
-from fridgesim.outputs import RUNNING_TOTALS, SENSORS
+from fridgesim.outputs import DAY, HOUR, RUNNING_TOTALS, SENSORS
+
+FIRST_WEEK = 7 * DAY
+Moments = NDArray[np.float64]
+"""`[3, columns]`: counts, sums and sums of squares."""
 
 
 class Scaling(NamedTuple):
@@ -17,19 +21,37 @@ class Scaling(NamedTuple):
     std: NDArray[np.float32]
 
 
-def fit_scaling(training: Sequence[Fridge]) -> Scaling:
-    """A sensor that no training fridge has keeps its own units."""
-    moments = np.zeros((3, len(SENSORS)))
-    for fridge in training:
-        samples, columns = raw_samples(fridge)
-        is_total = np.array([name in RUNNING_TOTALS for name in columns], np.bool_)
-        own = np.zeros((3, len(columns)))
-        for first, last in running_spans(fridge):
-            add_moments(samples, first, last, is_total, own)
-        for at, name in enumerate(columns):
-            if name is not None:
-                moments[:, SENSORS.index(name)] += own[:, at]
+def sensor_moments(fridge: Fridge, minutes: int) -> Moments:
+    """Over the running ones of its first `minutes`."""
+    samples, columns = raw_samples(fridge)
+    is_total = np.array([name in RUNNING_TOTALS for name in columns], np.bool_)
+    own, moments = np.zeros((3, len(columns))), np.zeros((3, len(SENSORS)))
+    for first, last in running_spans(fridge):
+        add_moments(samples, first, min(last, minutes), is_total, own)
+    for at, name in enumerate(columns):
+        if name is not None:
+            moments[:, SENSORS.index(name)] = own[:, at]
+    return moments
+
+
+def feature_moments(fridge: Fridge, table: NDArray[np.float32], minutes: int) -> Moments:
+    moments, no_total = np.zeros((3, table.shape[1])), np.zeros(table.shape[1], np.bool_)
+    for first, last in running_spans(fridge):
+        hours = -(-first // HOUR), min(last, minutes) // HOUR
+        add_moments(np.ascontiguousarray(table), *hours, no_total, moments)
+    return moments
+
+
+def unscaled(width: int) -> Scaling:
+    return Scaling(np.zeros(width, np.float32), np.ones(width, np.float32))
+
+
+def fit_scaling(parts: Iterable[Moments], fallback: Scaling) -> Scaling:
+    """A column that was never seen, or never varied, takes what it lacks from `fallback`."""
+    moments = sum(parts, np.zeros((3, len(fallback.mean))))
     mean, mean_square = moments[1:] / np.maximum(moments[0], 1)
     std = np.sqrt(np.maximum(mean_square - mean**2, 0))
-    varies = std > 1e-5 * np.abs(mean)
-    return Scaling(mean.astype(np.float32), np.where(varies, std, 1).astype(np.float32))
+    return Scaling(
+        np.where(moments[0] > 0, mean, fallback.mean).astype(np.float32),
+        np.where(std > 1e-5 * np.abs(mean), std, fallback.std).astype(np.float32),
+    )

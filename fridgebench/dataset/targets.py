@@ -1,5 +1,6 @@
 """What a window is labelled with, judged at its last minute."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,15 +13,19 @@ from fridgesim.faults import FAULT_CODES
 from fridgesim.outputs import HOUR
 
 TARGETS = ("degradation", "horizon", "fault_type", "rul")
+CLASS_CODES = FAULT_CODES
 UNKNOWN_FAULT = -100  # the class that torch's cross entropy ignores
 
 
 class Targets:
     """The fridges are laid far apart on one timeline, so one search labels a whole batch."""
 
-    def __init__(self, fridges: Sequence[Fridge], target: str, horizon_hours: int) -> None:
+    def __init__(
+        self, fridges: Sequence[Fridge], target: str, horizon_hours: int, rul_cap: float = math.inf
+    ) -> None:
         self._target, self._horizon = target, horizon_hours * HOUR
-        classes = {code: number for number, code in enumerate(FAULT_CODES, start=1)}
+        self._cap = rul_cap * HOUR
+        classes = {code: number for number, code in enumerate(CLASS_CODES, start=1)}
         rows = []
         for at, fridge in enumerate(fridges):
             base = at * BEYOND_ANY_RECORD
@@ -44,6 +49,7 @@ class Targets:
         remaining = self._ends[upcoming] - now
         censored = self._is_record_end[upcoming] == 1
         if self._target == "rul":
-            return {"y": (remaining / HOUR).astype(np.float32), "censored": censored}
+            hours = np.minimum(remaining, self._cap) / HOUR
+            return {"y": hours.astype(np.float32), "censored": censored & (remaining < self._cap)}
         near = remaining <= self._horizon
         return {"y": (near & ~censored).astype(np.float32), "censored": near & censored}

@@ -1,5 +1,6 @@
 """The torch dataset."""
 
+import math
 import operator
 import os
 import warnings
@@ -12,20 +13,22 @@ from numpy.typing import ArrayLike, NDArray
 from torch.utils.data import Dataset, default_collate
 
 from fridgebench.data.episodes import HORIZON_HOURS
-from fridgebench.data.fleet import SELECTIONS, Fleet
-from fridgebench.data.fridge import Fridge, check_split, with_sensors
-from fridgebench.data.readings import sensor_index
-from fridgebench.dataset.gathering import Gatherer
+from fridgebench.data.features import Features
+from fridgebench.data.fleet import Fleet, selection
+from fridgebench.data.fridge import Fridge, with_sensors
+from fridgebench.dataset.epochs import Epochs
+from fridgebench.dataset.gathering import FeatureGatherer, Gatherer
 from fridgebench.dataset.index import WindowIndex
 from fridgebench.dataset.items import Batch, Item, items_of, transform_items
 from fridgebench.dataset.loader import BatchLoader
-from fridgebench.dataset.scaling import fit_scaling
+from fridgebench.dataset.scaling import Scaling
 from fridgebench.dataset.targets import TARGETS, Targets
-from fridgebench.errors import FridgeBenchError, require_whole, unknown
+from fridgebench.dataset.view import Normalize, checked_view
+from fridgebench.errors import FridgeBenchError, require_positive, require_whole, unknown
 from fridgebench.files import PathLike
 from fridgebench.roots.loading import load_fleet
 from fridgebench.roots.spec import FleetSpec
-from fridgesim.outputs import SENSORS
+from fridgesim.outputs import HOUR, SENSORS
 
 
 class FridgeDataset(Dataset[Any]):
@@ -37,15 +40,20 @@ class FridgeDataset(Dataset[Any]):
     Args:
         root: a data folder (see `load_fleet`), or fridges that are already open.
         generate: simulate the fleet if the root lacks it.
-        split: "train", "target" or "all".
+        split: "train", "target" (or "test") or "all". "fit" and "validation" (or "val") divide
+            the training fridges.
         seed: the fleet's seed; it also seeds `loader` and `transform`.
         window, stride: in minutes. No window crosses into a failure or another fridge.
         resolution: minutes averaged into each step.
         target: "degradation", "horizon", "fault_type" or "rul"; see docs/dataset.md.
         horizon: the hours ahead in which a failure counts for `target="horizon"`.
+        rul_cap: the most hours that `target="rul"` gives.
         sensors: the sensors to keep. The others are masked.
-        normalize: scale by the training fridges, and turn running totals into increments.
-        transform: applied to each item. Its random numbers depend on seed, epoch and index.
+        normalize: scale by the training fridges, or with "fridge" by each one's first week.
+            Either turns running totals into increments.
+        features: a causal function from `Readings` to hourly columns, which replace the sensors.
+        min_readings: leave out windows in which fewer minutes hold a reading.
+        transform: applied to each item.
         fleet: which simulated fleet, if not the reference one.
 
     >>> ds = FridgeDataset("data", generate=True, window=120)  # doctest: +SKIP
@@ -66,65 +74,72 @@ class FridgeDataset(Dataset[Any]):
         target: str = "degradation",
         horizon: int = HORIZON_HOURS,
         sensors: Iterable[str] | None = None,
-        normalize: bool = True,
+        rul_cap: float | None = None,
+        normalize: Normalize = True,
+        features: Features | None = None,
+        min_readings: int = 0,
         transform: Callable[[Item], Any] | None = None,
         fleet: FleetSpec | None = None,
     ) -> None:
-        self.window = require_whole("window", window, 1)
+        view = self._view = checked_view(window, resolution, sensors, normalize, features)
+        self.window, self.resolution = view.window, view.resolution
         self.stride = require_whole("stride", stride, 1)
-        self.resolution = require_whole("resolution", resolution, 1)
         self.seed = require_whole("seed", seed, 0)
-        horizon = require_whole("horizon", horizon, 1)
-        if self.window % self.resolution:
-            raise FridgeBenchError(
-                f"window ({window}) must be a multiple of resolution ({resolution})."
-            )
+        self._horizon = require_whole("horizon", horizon, 1)
+        cap = math.inf if rul_cap is None else require_positive("rul_cap", rul_cap)
+        min_readings = require_whole("min_readings", min_readings, 0, self.window)
+        if features is not None and self.stride % HOUR:
+            raise FridgeBenchError("Features come by the hour, so make stride a multiple of 60.")
         if target not in TARGETS:
             raise FridgeBenchError(unknown("target", target, TARGETS))
-        check_split(split, SELECTIONS)  # a mistyped split should not wait for the simulation
-        kept = _kept_sensors(sensors)
-        self.split, self.target, self.transform = split, target, transform
+        self.split, self.target, self.transform = selection(split), target, transform
 
         if isinstance(root, str | os.PathLike):
             self.fleet = load_fleet(root, generate, seed, fleet=fleet, progress=True)
         else:
             self.fleet = root if isinstance(root, Fleet) else Fleet(root)
-        self._fridges = [with_sensors(fridge, kept) for fridge in self.fleet.select(split)]
-        if not self._fridges:
+        self._fridges = self.fleet.select(split)
+        kept = [with_sensors(fridge, view.sensors) for fridge in self._fridges]
+        if not kept:
             raise FridgeBenchError(f"No fridge here is in the split {split!r}. Try split='all'.")
-        if not any(fridge.sensors for fridge in self._fridges):
+        if not any(fridge.sensors for fridge in kept):
             raise FridgeBenchError(
-                f"No {split} fridge measures {', '.join(kept)}. Choose other sensors."
+                f"No {split} fridge measures {', '.join(view.sensors)}. Choose other sensors."
             )
-        names = {fridge.name for fridge in self._fridges}
+        names = {fridge.name for fridge in kept}
         self._positions = np.flatnonzero([fridge.name in names for fridge in self.fleet])
-        self._index = WindowIndex(self._fridges, self.window, self.stride)
-        self._targets = Targets(self._fridges, target, horizon)
+        self._index = WindowIndex(kept, self.window, self.stride, min_readings)
+        if left_out := ", ".join(self._index.left_out):
+            warnings.warn(f"No window of {self.window:,} minutes fits in {left_out}.", stacklevel=2)
+        self._targets = Targets(kept, target, self._horizon, cap)
+        self.mean, self.std = self._scale()
+        self._epochs = Epochs()
+        self._gatherer: tuple[bytes, Gatherer | FeatureGatherer] | None = None
 
-        training = self.fleet.select("train")
-        if normalize and not training:
-            warnings.warn("No training fridge to scale by: values keep their units.", stacklevel=2)
-        self._normalize = normalize
-        self._scaling = fit_scaling(training if normalize else [])
-        self.mean, self.std = self._scaling
-        self._epoch = torch.zeros((), dtype=torch.int64)
-        if transform is not None:
-            self._epoch.share_memory_()  # type: ignore[no-untyped-call]  # for persistent workers
-        self._gatherer: Gatherer | None = None
+    def _scale(self) -> Scaling:
+        """By all the training fridges whatever the split, so that splits share one scaler."""
+        view, training = self._view, self.fleet.select("train")
+        if view.normalize is True and not training:
+            warnings.warn("No training fridge to scale by: values keep their units.", stacklevel=3)
+        first = view.table(self._fridges[0])
+        width = len(SENSORS) if first is None else first.shape[1]
+        self._tables = [first, *(view.table(fridge, width) for fridge in self._fridges[1:])]
+        known = dict(zip(self._fridges, self._tables, strict=True))
+        pairs = ((f, known[f] if f in known else view.table(f, width)) for f in training)
+        return view.pooled_scaling(pairs, width)
 
     def __len__(self) -> int:
         return len(self._index)
 
     def __getitem__(self, index: int) -> Any:
-        return self.__getitems__([operator.index(index)])[0]
+        indices = [operator.index(index)]
+        return (self._items if self._overrides("__getitem__") else self.__getitems__)(indices)[0]
 
     def __getitems__(self, indices: Sequence[int]) -> list[Any]:
         """Several items from one gather. A DataLoader calls this by itself."""
-        checked = self._checked(indices)
-        items = items_of(self._gather(checked))
-        if self.transform is None:
-            return items
-        return transform_items(self.transform, items, checked.tolist(), self.seed, self.epoch)
+        if self._overrides("__getitem__"):
+            return [self[index] for index in indices]
+        return self._items(indices)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_gatherer": None}
@@ -133,28 +148,28 @@ class FridgeDataset(Dataset[Any]):
         return (
             f"FridgeDataset(split={self.split!r}, fridges={len(self._fridges)}, "
             f"windows={len(self):,}, window={self.window}, stride={self.stride}, "
-            f"resolution={self.resolution}, target={self.target!r}, normalize={self._normalize})"
+            f"resolution={self.resolution}, target={self.target!r}, "
+            f"normalize={self._view.normalize!r})"
         )
 
     @property
     def epoch(self) -> int:
-        return int(self._epoch)
+        return self._epochs.latest
 
     def set_epoch(self, epoch: int) -> None:
-        """Give a random `transform` fresh numbers. `loader` does so on each pass."""
-        self._epoch.fill_(require_whole("epoch", epoch, 0))
+        """From now on a `transform` draws by seed, epoch and index alone, under any loader."""
+        self._epochs.set(require_whole("epoch", epoch, 0))
 
     def labels(self) -> torch.Tensor:
         """Every window's `y`, without reading any values; for class weights and samplers."""
-        fridges, starts = self._index.locate(np.arange(len(self)))
+        fridges, starts = self._index.locate(np.arange(len(self._index)))
         return torch.from_numpy(self._targets.at(fridges, starts + self.window - 1)["y"])
 
     def batch(self, indices: ArrayLike) -> Any:
         """These items as one batch, equal to what a DataLoader would collate."""
-        checked = self._checked(indices)
-        if self.transform is None:
-            return self._gather(checked)
-        return default_collate(self.__getitems__(checked.tolist()))
+        if self.transform is None and not self._overrides("__getitem__", "__getitems__"):
+            return self._gather(self._checked(indices))
+        return default_collate(self.__getitems__(np.ravel(indices).tolist()))
 
     def loader(
         self,
@@ -169,19 +184,39 @@ class FridgeDataset(Dataset[Any]):
             self, require_whole("batch_size", batch_size, 1), shuffle, drop_last, shard
         )
 
+    def _overrides(self, *methods: str) -> bool:
+        return any(
+            getattr(type(self), name) is not getattr(FridgeDataset, name) for name in methods
+        )
+
     def _checked(self, indices: ArrayLike) -> NDArray[np.int64]:
-        array = np.asarray(indices).reshape(-1)
+        array, windows = np.asarray(indices).reshape(-1), len(self._index)
         if not array.size or array.dtype.kind not in "iu":
             raise IndexError("Give one or more whole numbers as indices.")
-        if array.min() < -len(self) or array.max() >= len(self):
-            raise IndexError(f"An index is out of range for {len(self):,} windows.")
-        return np.asarray(array, np.int64) % len(self)
+        if array.min() < -windows or array.max() >= windows:
+            raise IndexError(f"An index is out of range for {windows:,} windows.")
+        return np.asarray(array, np.int64) % windows
+
+    def _items(self, indices: Sequence[int]) -> list[Any]:
+        checked = self._checked(indices)
+        items = items_of(self._gather(checked))
+        if self.transform is None:
+            return items
+        return transform_items(
+            self.transform, items, checked.tolist(), self.seed, self._epochs.pinned
+        )
+
+    def _scaling(self) -> Scaling:
+        """`mean` and `std` as they are now: a user may have assigned others."""
+        return Scaling(np.asarray(self.mean, np.float32), np.asarray(self.std, np.float32))
 
     def _gather(self, indices: NDArray[np.int64]) -> Batch:
-        if self._gatherer is None:
-            self._gatherer = Gatherer(self._fridges, self._scaling, self._normalize)
+        scaling = self._scaling()
+        key = scaling.mean.tobytes() + scaling.std.tobytes()
+        if self._gatherer is None or self._gatherer[0] != key:
+            self._gatherer = key, self._view.gatherer(self._fridges, self._tables, scaling)
         fridges, starts = self._index.locate(indices)
-        x, mask = self._gatherer(fridges, starts, self.window, self.resolution)
+        x, mask = self._gatherer[1](fridges, starts, self.window, self.resolution)
         minutes = starts + self.window - 1
         labels = self._targets.at(fridges, minutes)
         batch = {
@@ -192,12 +227,3 @@ class FridgeDataset(Dataset[Any]):
             "minute": minutes,
         }
         return {key: torch.from_numpy(array) for key, array in batch.items()}
-
-
-def _kept_sensors(sensors: Iterable[str] | None) -> list[str]:
-    if sensors is None:
-        return list(SENSORS)
-    kept = sorted([sensors] if isinstance(sensors, str) else sensors, key=sensor_index)
-    if not kept:
-        raise FridgeBenchError("sensors is empty. Name at least one, or pass None for all.")
-    return kept

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import Readings
 from fridgebench.errors import ModelError
-from fridgebench.models.calling import risks_since
+from fridgebench.models.calling import faults_of, life_of, risks_since
 from fridgebench.models.interface import Model, model_name
 from fridgebench.scoring.alerts import WARM_UP_MINUTES
+from fridgebench.scoring.prognosis import Outlook
 from fridgesim.outputs import HOUR
 
 # float32 sums differ this much with the size of a batch.
@@ -70,6 +71,26 @@ def checked_risks(
     if advice:
         warnings.warn(advice, stacklevel=1)
     return risks
+
+
+def checked_outlook(model: Model, readings: Readings, cuts: Iterable[int], where: str) -> Outlook:
+    """The diagnosis and the remaining life, under the same check as the risks."""
+    records = [*(readings[: cut * HOUR] for cut in cuts if 0 < cut < readings.hours), readings]
+    *short, whole = (Outlook(faults_of(model, one), life_of(model, one)) for one in records)
+    for faults, life in short:
+        changed = {}
+        if faults is not None and whole.faults is not None:
+            changed["diagnosis"] = np.flatnonzero(faults != whole.faults[: len(faults)])
+        if life is not None and whole.life is not None:
+            flat = differences(life.ravel(), whole.life[: len(life)].ravel())
+            changed["remaining life"] = flat // life.shape[1]
+        for what, hours in changed.items():
+            if hours.size:
+                raise ModelError(
+                    f"{model_name(model)} used the future. Its {what} for hour {hours[0]} of "
+                    f"{where} changes when the record is cut short after that hour."
+                )
+    return whole
 
 
 def _advice_on_training_mode(model: Model) -> str | None:

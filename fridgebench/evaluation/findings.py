@@ -2,7 +2,7 @@
 
 import math
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -18,7 +18,15 @@ from fridgebench.models.interface import Model, offers
 from fridgebench.resources import VERSION
 from fridgebench.scoring.alert_lists import SETTINGS, Alerts, alert_table
 from fridgebench.scoring.alerts import raise_alerts
-from fridgebench.scoring.figures import Figures, all_figures
+from fridgebench.scoring.figures import Figures, all_figures, headline
+from fridgebench.scoring.prognosis import (
+    Case,
+    Outlook,
+    detected_cases,
+    diagnosis_figures,
+    life_figures,
+)
+from fridgebench.scoring.risk_tables import outlook_columns, risk_columns
 from fridgebench.scoring.tally import EVERY_FAULT, Tally, tally
 from fridgebench.scoring.thresholds import Risks, Scored, calibration, threshold_curve
 
@@ -34,6 +42,8 @@ class Round(NamedTuple):
     training: Sequence[Fridge]
     thresholds: Mapping[str, float]  # by setting
     risks: Mapping[str, Mapping[str, Risks]]  # by fridge, then by setting
+    outlooks: Mapping[str, Mapping[str, Outlook]]  # likewise
+    validation: Mapping[str, Sequence[Tally]]  # by setting, of held-out training fridges
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,9 +69,70 @@ class Findings:
                 "threshold": self._threshold(setting),
                 "threshold_curve": threshold_curve(self.scored(setting), self.protocol),
                 "calibration": calibration(self.scored(setting), self.protocol),
+                **self._prognosis(setting),
             }
             for setting in SETTINGS
         }
+
+    @cached_property
+    def validation(self) -> dict[str, Any]:
+        """The figures on held-out training fridges: those to choose a model's settings by.
+
+        `warning_score` is the adapted setting's, and None if no fridge could be held out.
+        """
+        tallies = {
+            setting: [t for one in self.rounds.values() for t in one.validation.get(setting, ())]
+            for setting in SETTINGS
+        }
+        figures = {setting: headline(own) for setting, own in tallies.items()}
+        names = sorted({one.fridge.name for one in tallies["common"]})
+        return {"warning_score": figures["adapted"]["warning_score"], "fridges": names, **figures}
+
+    @property
+    def risks(self) -> pd.DataFrame:
+        """A row per setting, target and hour, as in `risks.csv`."""
+        return pd.concat(map(pd.DataFrame, self.risk_columns()), ignore_index=True)
+
+    def risk_columns(self) -> Iterator[dict[str, Any]]:
+        """`risks`, a fridge at a time."""
+        for setting in SETTINGS:
+            for fridge, rounds in self.scored(setting):
+                for held_out, risks in rounds.items():
+                    threshold = self.rounds[held_out].thresholds[setting]
+                    columns = risk_columns(fridge, risks, threshold, self.protocol)
+                    outlook = self.rounds[held_out].outlooks[fridge.name][setting]
+                    columns |= outlook_columns(outlook)
+                    yield {
+                        "setting": setting,
+                        **columns,
+                        **({"held_out": held_out} if held_out else {}),
+                    }
+
+    def cases(self, setting: str) -> list[Case]:
+        return [
+            case
+            for name, rounds in self.raised(setting).items()
+            for key, alerts in rounds.items()
+            for case in detected_cases(
+                self.fleet[name],
+                alerts,
+                self.rounds[key].outlooks[name][setting],
+                key,
+                self.protocol,
+            )
+        ]
+
+    def _prognosis(self, setting: str) -> Figures:
+        offered, figures = offers(self.model), {}
+        if offered.diagnose:
+            figures["diagnosis"] = diagnosis_figures(
+                self.cases(setting), self.fleet.select("train")
+            )
+        if offered.remaining_life:
+            tallies = (t for one in self.rounds.values() for t in one.validation.get(setting, ()))
+            leads = [e.lead_hours for t in tallies for e in t.events if e.first_alert is not None]
+            figures["remaining_life"] = life_figures(self.cases(setting), leads)
+        return figures
 
     @property
     def alerts(self) -> pd.DataFrame:
@@ -112,6 +183,7 @@ class Findings:
             "causality_checked": True,
             "seconds": round(self.seconds, 1),
             "versions": dict(versions()),
+            "validation": self.validation,
             "settings": self.settings,
         }
 

@@ -1,80 +1,130 @@
 """The transfer experiment: fit on the training fridges, then score the targets."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge, without_fault
+from fridgebench.engine import spread
 from fridgebench.errors import FridgeBenchError, ModelError
 from fridgebench.evaluation.causality import cut_points
 from fridgebench.evaluation.findings import Round
-from fridgebench.evaluation.settings import fridge_risks
+from fridgebench.evaluation.settings import Answers, fridge_answers
 from fridgebench.models.interface import Model, fixed_threshold, model_name, offers
 from fridgebench.scoring.alert_lists import SETTINGS
-from fridgebench.scoring.tally import EVERY_FAULT
-from fridgebench.scoring.thresholds import Risks, Scored, best_threshold
+from fridgebench.scoring.alerts import raise_alerts
+from fridgebench.scoring.tally import EVERY_FAULT, tally
+from fridgebench.scoring.thresholds import Scored, best_threshold
 from fridgesim import FridgeConfig
+
+Scoring = tuple[Model, Fridge, Sequence[int], str]
+"""The arguments of `fridge_answers`."""
 
 
 @dataclass(frozen=True)
 class Transfer:
+    """With `validates` off, a model that fixes its threshold is not scored on training fridges."""
+
     fleet: Fleet
     protocol: str
     folds: int
     advance: Callable[[], None]
+    validates: bool = True
 
     def run(self, model: Model, held_out: str) -> Round:
-        training = self.fleet.select("train")
+        training, targets = self.fleet.select("train"), self.fleet.select("target")
         if held_out != EVERY_FAULT:
             training = [without_fault(fridge, held_out) for fridge in training]
-        if fixed_threshold(model) is None:
+        pretrained_on = offers(model).pretrained_on
+        if pretrained_on is not None:
+            _require_unseen(model, pretrained_on, targets, held_out)
+        elif fixed_threshold(model) is None:
             self._require_enough(training, model)
-        unfitted = copy_model(model)
+        unfitted = model if pretrained_on is not None else copy_model(model)
         model.fit(training)
         fixed = fixed_threshold(model)
         # Targets go first only so that a broken model fails early; their risks decide nothing.
-        risks = {
-            fridge.name: self._risks(model, fridge, cut_points(fridge), held_out)
-            for fridge in self.fleet.select("target")
-        }
+        answers = self._answers([(model, f, cut_points(f), held_out) for f in targets])
         if fixed is None:
-            return Round(model, training, self._thresholds(unfitted, training), risks)
-        for _ in training:
+            validation = self._held_out_risks(unfitted, training)
+            thresholds = self._thresholds(model, validation)
+        else:
+            validation, thresholds = {}, dict.fromkeys(SETTINGS, fixed)
+            if self.validates and len(training) > 1:
+                with suppress(Exception):  # it needs no part of them, and may not cope with one
+                    validation = self._held_out_risks(unfitted, training)
+        for _ in range(len(training) - len(validation.get("common", ()))):
             self.advance()
-        return Round(model, training, dict.fromkeys(SETTINGS, fixed), risks)
-
-    def _thresholds(self, unfitted: Model, training: Sequence[Fridge]) -> dict[str, float]:
-        # Dealt out by number of failures, so that no part is left without any to learn from.
-        ordered = sorted(training, key=lambda fridge: -len(fridge.episodes))
-        scored: dict[str, list[Scored]] = {setting: [] for setting in SETTINGS}
-        for fold in range(min(self.folds, len(ordered))):
-            left_out = ordered[fold :: self.folds]
-            model, excluded = copy_model(unfitted), set(left_out)
-            model.fit([fridge for fridge in training if fridge not in excluded])
-            for fridge in left_out:
-                for setting, risks in self._risks(model, fridge).items():
-                    scored[setting].append(Scored(fridge, {EVERY_FAULT: risks}))
-        common = best_threshold(scored["common"], self.protocol)
-        adapted = (
-            best_threshold(scored["adapted"], self.protocol) if offers(unfitted).adapt else common
-        )
-        return {"common": common, "adapted": adapted}
-
-    def _risks(
-        self, model: Model, fridge: Fridge, cuts: Sequence[int] = (), held_out: str = EVERY_FAULT
-    ) -> dict[str, Risks]:
-        if given_config := offers(model).given_config:
-            configs = self.fleet.origin.get("configs", {})
-            if fridge.name not in configs:
-                raise ModelError(
-                    f"{model_name(model)} needs the true configuration of {fridge.name}. "
-                    "Run it on a simulated fleet."
+        risks = {f.name: one.risks for f, one in zip(targets, answers, strict=True)}
+        outlooks = {f.name: one.outlooks for f, one in zip(targets, answers, strict=True)}
+        tallies = {
+            setting: [
+                tally(
+                    f,
+                    {EVERY_FAULT: raise_alerts(f, r[EVERY_FAULT], thresholds[setting])},
+                    self.protocol,
                 )
-            model = given_config(FridgeConfig.from_dict(configs[fridge.name]))
-        risks = fridge_risks(model, fridge, cuts, held_out)
-        self.advance()
-        return risks
+                for f, r in scored
+            ]
+            for setting, scored in validation.items()
+        }
+        return Round(model, training, thresholds, risks, outlooks, tallies)
+
+    def _held_out_risks(
+        self, unfitted: Model, training: Sequence[Fridge]
+    ) -> dict[str, list[Scored]]:
+        """Each training fridge's risks from a model that was not fitted on it."""
+        if (pretrained_on := offers(unfitted).pretrained_on) is not None:
+            pairs = [(unfitted, fridge) for fridge in training if fridge.name not in pretrained_on]
+        else:
+            # Dealt out by number of failures, so that no part is left without any to learn from.
+            ordered, pairs = sorted(training, key=lambda fridge: -len(fridge.episodes)), []
+            for fold in range(min(self.folds, len(ordered))):
+                left_out = ordered[fold :: self.folds]
+                model, excluded = copy_model(unfitted), set(left_out)
+                model.fit([fridge for fridge in training if fridge not in excluded])
+                pairs += [(model, fridge) for fridge in left_out]
+        answers = self._answers([(model, fridge, (), EVERY_FAULT) for model, fridge in pairs])
+        return {
+            setting: [
+                Scored(fridge, {EVERY_FAULT: one.risks[setting]})
+                for (_, fridge), one in zip(pairs, answers, strict=True)
+            ]
+            for setting in SETTINGS
+        }
+
+    def _thresholds(self, model: Model, scored: dict[str, list[Scored]]) -> dict[str, float]:
+        if not any(one.fridge.episodes for one in scored["common"]):
+            raise ModelError(
+                f"{model_name(model)} was trained on every training fridge that has a failure, "
+                "which leaves none to choose a threshold on. Train it on this fleet's split 'fit'."
+            )
+        settings = SETTINGS if offers(model).adapt else SETTINGS[:1]
+        choose = partial(best_threshold, protocol=self.protocol)
+        found = list(spread(choose, [scored[setting] for setting in settings]))
+        return {"common": found[0], "adapted": found[-1]}
+
+    def _answers(self, jobs: Sequence[Scoring]) -> list[Answers]:
+        informed = [(self._informed(model, f), f, *rest) for model, f, *rest in jobs]
+        answers = []
+        for one in spread(_answer, informed):
+            answers.append(one)
+            self.advance()
+        return answers
+
+    def _informed(self, model: Model, fridge: Fridge) -> Model:
+        if (given_config := offers(model).given_config) is None:
+            return model
+        if fridge.name not in (configs := self.fleet.origin.get("configs", {})):
+            raise ModelError(
+                f"{model_name(model)} needs the true configuration of {fridge.name}. "
+                "Run it on a simulated fleet."
+            )
+        return given_config(FridgeConfig.from_dict(configs[fridge.name]))
 
     @staticmethod
     def _require_enough(training: Sequence[Fridge], model: Model) -> None:
@@ -84,6 +134,25 @@ class Transfer:
                 "and a failure among them. Add the simulated fleet (data.generate=true), or import "
                 "fridges with --split train and --failures."
             )
+
+
+def _answer(job: Any) -> Answers:
+    return fridge_answers(*job)
+
+
+def _require_unseen(
+    model: Model, pretrained_on: Collection[str], targets: Sequence[Fridge], held_out: str
+) -> None:
+    if seen := [fridge.name for fridge in targets if fridge.name in pretrained_on]:
+        raise ModelError(
+            f"{model_name(model)} was trained on {seen[0]}, which is one of the targets here. "
+            "Train it on this fleet's split 'fit'."
+        )
+    if held_out != EVERY_FAULT:
+        raise ModelError(
+            "A trained network has met every fault, so it cannot enter the track 'unseen'. Pass "
+            "TorchModel(network), which is trained anew for each round."
+        )
 
 
 def copy_model(model: Model) -> Model:

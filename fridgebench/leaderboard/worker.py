@@ -11,7 +11,7 @@ from fridgebench.evaluation.tracks import named_track
 from fridgebench.files import write_document
 from fridgebench.leaderboard.jobs import ALERTS, JOB_VERSION, RECORD, Job
 from fridgebench.runs.building import build_model, fleet_spec, open_data
-from fridgebench.runs.evaluate import evaluate
+from fridgebench.runs.evaluate import run_transfer
 from fridgebench.tables.writing import write_table
 from fridgebench.terminal import plain_errors
 
@@ -22,7 +22,7 @@ def work(job: Job, scratch: str) -> None:
     if data["root"] is None:
         data = {"root": scratch, "generate": True}
     fleet = open_data(data, fleet_spec(job.settings, track.field), job.seed, Engine(workers=1))
-    result = evaluate(model, fleet, track=track, protocol=job.settings["protocol"]["name"])
+    result = run_transfer(model, fleet, track, job.settings["protocol"]["name"], validates=False)
     write_table(job.folder / ALERTS, result.alerts)
     record = {
         "key": job.key,

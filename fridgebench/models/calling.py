@@ -40,3 +40,37 @@ def as_risks(answer: Any, hours: int, model: object, method: str) -> NDArray[np.
             "such as 0 where there is too little to go on."
         )
     return risks
+
+
+def faults_of(model: Model, readings: Readings) -> NDArray[Any] | None:
+    """Each hour's fault code, if the model names one."""
+    if (diagnose := offers(model).diagnose) is None:
+        return None
+    codes = np.asarray(diagnose(readings), object)
+    if codes.shape != (readings.hours,) or not all(isinstance(c, str | None) for c in codes):
+        raise ModelError(
+            f"{model_name(model)}.diagnose returned shape {codes.shape} for {readings.hours} "
+            "hours, or something other than text. Return a fault code, or '', for each whole hour."
+        )
+    return np.array([str(code or "") for code in codes], object)
+
+
+def life_of(model: Model, readings: Readings) -> NDArray[np.float64] | None:
+    """`[hours, 1]` or `[hours, 3]`, if the model estimates the hours left."""
+    if (estimate := offers(model).remaining_life) is None:
+        return None
+    answer: Any = estimate(readings)
+    columns = np.shape(answer)[1:]
+    if columns not in ((), (1,), (3,)):
+        raise ModelError(
+            f"{model_name(model)}.remaining_life returned shape {np.shape(answer)}. Return the "
+            "hours left for each whole hour, or a row of estimate, low and high for each."
+        )
+    table = answer if hasattr(answer, "detach") else np.asarray(answer)
+    parts = table.T if columns else [table]
+    life = np.column_stack(
+        [as_risks(one, readings.hours, model, "remaining_life") for one in parts]
+    )
+    if columns == (3,) and (life[:, 1] > life[:, 2]).any():
+        raise ModelError(f"{model_name(model)}.remaining_life has a low above its high. Swap them.")
+    return life

@@ -1,11 +1,14 @@
 """Finding a saved model's class, without running any code that came with the model."""
 
 import ast
+import os
 import sys
 from collections.abc import Iterator
+from contextvars import ContextVar
 from importlib import import_module
 from importlib.machinery import PathFinder
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 from fridgebench.errors import ModelError
@@ -13,14 +16,20 @@ from fridgebench.errors import ModelError
 _OWN_PACKAGES = ("fridgebench", "fridgebaselines")
 
 
-def class_name(kind: type) -> str:
+opened_folder: ContextVar[Path] = ContextVar("opened_folder")
+"""Set while a model is being opened."""
+
+
+def class_name(kind: Any) -> str:
+    """A class's or a function's name, by which `find_class` finds it again."""
     return f"{kind.__module__}:{kind.__qualname__}"
 
 
-def find_class(name: str, opened: Path) -> Any:
-    """Import its module only if that lies outside `opened` and its source defines the class."""
+def find_class(name: str) -> Any:
+    """Import its module only if that lies outside the opened folder and its source defines it."""
     module, _, qualified = name.partition(":")
-    about = f"The model in {opened} is a {qualified} from the module {module!r}, which"
+    opened = opened_folder.get(Path(os.devnull))
+    about = f"The model in {opened} needs {qualified} from the module {module!r}, which"
     try:
         if module not in sys.modules:
             files = list(_files_run_by(module))
@@ -36,10 +45,28 @@ def find_class(name: str, opened: Path) -> Any:
         for part in qualified.split("."):
             found = vars(found)[part]
     except (ImportError, KeyError, SyntaxError):
-        raise ModelError(
-            f"{about} cannot be imported. Install that module, or put it on PYTHONPATH."
-        ) from None
+        fix = "Install that module, or put it on PYTHONPATH"
+        if module == "__main__":
+            fix = "Move it from the script or notebook to a module, and save the model again"
+        raise ModelError(f"{about} cannot be imported. {fix}.") from None
     return found
+
+
+def function_name(function: object) -> str | None:
+    if function is None:
+        return None
+    if not isinstance(function, FunctionType) or "<" in function.__qualname__:
+        raise ModelError(
+            f"{function!r:.80} has no name to be found by. Give features= a function that a "
+            "module defines with def."
+        )
+    return class_name(function)
+
+
+def find_function(name: str | None) -> Any:
+    if name is not None and not isinstance(find_class(name), FunctionType):
+        raise ModelError(f"The saved model names {name}, which is no function.")
+    return name and find_class(name)
 
 
 def _files_run_by(module: str) -> Iterator[Path]:
@@ -57,4 +84,6 @@ def _files_run_by(module: str) -> Iterator[Path]:
 
 def _defines(file: Path, qualified: str) -> bool:
     nodes = ast.walk(ast.parse(file.read_bytes() if file.suffix == ".py" else ""))
-    return set(qualified.split(".")) <= {n.name for n in nodes if isinstance(n, ast.ClassDef)}
+    return set(qualified.split(".")) <= {
+        n.name for n in nodes if isinstance(n, ast.ClassDef | ast.FunctionDef)
+    }

@@ -12,6 +12,9 @@ from fridgebench.data.readings import Readings
 from fridgebench.errors import ModelError
 from fridgesim import FridgeConfig
 
+LIFE_QUANTILES = (0.5, 0.1, 0.9)
+"""What the columns of `remaining_life` estimate: the hours left, and an 80 % interval."""
+
 
 class Model(Protocol):
     def fit(self, fridges: Sequence[Fridge]) -> None:
@@ -31,12 +34,16 @@ class Offers(NamedTuple):
 
     threshold: float | None
     tracks: Collection[str] | None
+    forkable: bool | None
+    pretrained_on: Collection[str] | None
     adapt: Callable[[Fridge], Model] | None
     score_since: Callable[[Readings, int], ArrayLike] | None
     stream: Callable[[], Stream] | None
     state: Callable[[], Any] | None
     from_state: Callable[[Any], Model] | None
     coefficients: Callable[[Sequence[Fridge]], Any] | None
+    diagnose: Callable[[Readings], ArrayLike] | None
+    remaining_life: Callable[[Readings], ArrayLike] | None
     given_config: Callable[[FridgeConfig], Model] | None
 
 
@@ -49,7 +56,7 @@ class StreamOffers(NamedTuple):
 
 def offers(model: object) -> Offers:
     found: dict[str, Any] = {name: getattr(model, name, None) for name in Offers._fields}
-    for name in found.keys() - {"threshold", "tracks"}:
+    for name in found.keys() - {"threshold", "tracks", "forkable", "pretrained_on"}:
         found[name] = found[name] if callable(found[name]) else None
     return Offers(**found)
 

@@ -14,7 +14,7 @@ from fridgebench.data.readings import Readings
 from fridgebench.errors import DamagedStoreError, FridgeBenchError, ModelError
 from fridgebench.files import PathLike, read_document, write_atomically, write_document
 from fridgebench.models.calling import risks_since
-from fridgebench.models.classes import class_name, find_class
+from fridgebench.models.classes import class_name, find_class, opened_folder
 from fridgebench.models.interface import Model, model_name, offers
 from fridgebench.models.state import Encoder, decode
 from fridgesim.outputs import SENSORS
@@ -73,12 +73,12 @@ def load_model(path: PathLike) -> SavedModel:
     folder = _find(path := Path(path).expanduser())
     document = read_document(folder / _DOCUMENT, "model", MODEL_VERSION)
     damaged = DamagedStoreError(f"The model in {folder} is damaged. Run its experiment again.")
+    token = opened_folder.set(path if path == folder.parent else _handed_over(folder))
     try:
         content = (folder / _ARRAYS).read_bytes()
         if hashlib.sha256(content).hexdigest() != document["arrays_sha256"]:
             raise damaged
-        opened = path if path == folder.parent else _handed_over(folder)
-        kind = find_class(document["class"], opened)
+        kind = find_class(document["class"])
         if not (isinstance(kind, type) and hasattr(kind, "fit") and hasattr(kind, "score")):
             raise ModelError(f"{folder} names {document['class']}, which is not a model class.")
         state, offered = decode(document["state"], safetensors.numpy.load(content)), offers(kind)
@@ -93,6 +93,8 @@ def load_model(path: PathLike) -> SavedModel:
         raise
     except (*_DAMAGE, safetensors.SafetensorError):
         raise damaged from None
+    finally:
+        opened_folder.reset(token)
 
 
 def _find(path: Path) -> Path:

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
+from typing import Any
 
+import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,6 +12,8 @@ from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from fridgebench.reports.drawing import GREY, SETTING_COLOURS, styled
 from fridgebench.scoring.figures import Figures
+from fridgebench.scoring.prognosis import ALPHA, Case
+from fridgebench.terminal import printable
 
 
 @styled()
@@ -52,6 +56,32 @@ def draw_calibration(settings: Mapping[str, Figures]) -> Figure:
             axes.plot(x, y, "o-", markersize=4, color=SETTING_COLOURS[setting], label=label)
     axes.set(xlabel="Mean risk", ylabel="Share of hours in which an alert is true")
     figure.legend(loc="upper center")
+    return figure
+
+
+@styled()
+def draw_life(cases: Sequence[Case]) -> Figure:
+    """A point for each true alert, with its interval."""
+    figure = Figure(figsize=(7, 4.8), layout="constrained")
+    axes = figure.add_subplot()
+    points: dict[str, list[Any]] = {}
+    for case in cases:
+        if case.outlook.life is not None:
+            rows = np.column_stack([case.hours_left, case.outlook.life])[case.alerts]
+            points.setdefault(printable(case.episode.fault_code)[:28] or "unknown", []).append(rows)
+    for at, code in enumerate(sorted(points)):
+        true, estimate, *bounds = np.concatenate(points[code]).T
+        axes.plot(true, estimate, "o", markersize=3.5, color=f"C{at % 10}", label=code)
+        if bounds:
+            axes.vlines(true, bounds[0], bounds[1], color=f"C{at % 10}", alpha=0.2, linewidth=1)
+    longest = max((case.hours_left[0] for case in cases), default=1)
+    ends = np.array([0, longest])
+    axes.plot(ends, ends, ":", color="black", label="exact")
+    axes.fill_between(
+        ends, (1 - ALPHA) * ends, (1 + ALPHA) * ends, color=GREY, alpha=0.15, label="within 20 %"
+    )
+    axes.set(xlabel="True hours left", ylabel="Predicted hours left", xlim=0, ylim=0)
+    figure.legend(loc="outside right upper")
     return figure
 
 

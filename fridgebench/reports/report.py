@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from fridgebench.evaluation.findings import Findings
 from fridgebench.reports import tables
-from fridgebench.reports.curves import draw_calibration, draw_threshold_curves
+from fridgebench.reports.curves import draw_calibration, draw_life, draw_threshold_curves
 from fridgebench.reports.drawing import data_url
 from fridgebench.reports.pages import render_page
 from fridgebench.reports.risk_plot import draw_risk
@@ -24,6 +24,7 @@ def render_report(result: Findings) -> str:
     shown = list(settings)[-1]
     plots = zip(range(MOST_PLOTS), risk_plots(result, shown), strict=False)
     calibrated = any(figures["calibration"] for figures in settings.values())
+    diagnosis = settings[shown].get("diagnosis")
     return render_page(
         "report.html",
         title=tables.describe(content),
@@ -40,6 +41,11 @@ def render_report(result: Findings) -> str:
             )
             for setting, f in settings.items()
         },
+        prognosis=list(tables.prognosis_tables(content)),
+        confusion=diagnosis and tables.confusion_table(diagnosis["confusion"]),
+        life=data_url(draw_life(result.cases(shown)))
+        if "remaining_life" in settings[shown]
+        else None,
         shown=shown,
         risk_plots=[(title, data_url(figure)) for _, (title, figure) in plots],
         most_plots=MOST_PLOTS,

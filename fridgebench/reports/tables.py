@@ -1,6 +1,6 @@
 """Figures as text, for the terminal and the pages."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from fridgebench.scoring.figures import Figures
@@ -29,6 +29,12 @@ LABELS = {
     "mean_credit": "Mean lead as a share",
     "warning_score": "Warning score",
     "gap": "Against the leader",
+    "accuracy": "Fault named rightly",
+    "first_alert_accuracy": "At the first alert",
+    "mean_absolute_error_hours": "Error in hours left",
+    "alpha_lambda_accuracy": "Alpha-lambda accuracy",
+    "prognostic_horizon_hours": "Prognostic horizon (h)",
+    "interval_coverage": "Interval covers",
 }
 _DECIMALS = {"warning_score": 3, "gap": 3, "mean_credit": 2, "false_alerts_per_fridge_year": 2}
 
@@ -41,7 +47,7 @@ class Table(NamedTuple):
 def number(name: str, value: float | None) -> str:
     if value is None:
         return NOTHING
-    if name == "detection_rate":
+    if name.endswith(("rate", "accuracy", "coverage")):
         return f"{100 * value:.1f} %"
     if name in ("failures", "detected", "missed", "false_alerts") and value == int(value):
         return f"{value:,.0f}"
@@ -76,6 +82,25 @@ def headline_table(settings: Mapping[str, Figures], beside_paper: bool) -> Table
     return figure_table("", [*names, "warning_score"], rows, between="\n")
 
 
+def prognosis_tables(result: Mapping[str, Any]) -> Iterator[Table]:
+    """Beside the warning score, since late alerts make both easy."""
+    settings = list(result["settings"].items())[: 2 if result["adapts"] else 1]
+    for key, title in (("diagnosis", "Diagnosis"), ("remaining_life", "Remaining life")):
+        rows = {}
+        for setting, figures in ((s, f) for s, f in settings if key in f):
+            rows[setting] = {**figures[key], "warning_score": figures["warning_score"]}
+            rows[f"{setting}, floor with no sensor"] = figures[key]["floor"]
+        if rows:
+            names = [name for name in rows["common"] if name in LABELS and name != "failures"]
+            yield figure_table(title, names, rows)
+
+
+def confusion_table(confusion: Mapping[str, Mapping[str, float]]) -> Table:
+    named = sorted({*confusion, *(code for row in confusion.values() for code in row)})
+    rows = [[true, *(f"{row.get(c, 0):.1f}" for c in named)] for true, row in confusion.items()]
+    return Table(["True fault; named as", *(code or "none" for code in named)], rows)
+
+
 def is_the_papers_task(result: Mapping[str, Any]) -> bool:
     return bool(result["track"] == "reference" and result["fleet"] != "imported")
 
@@ -90,6 +115,8 @@ def describe(result: Mapping[str, Any]) -> str:
 
 def notes(result: Mapping[str, Any]) -> list[str]:
     found = [INTERVAL_NOTE]
+    if (score := result["validation"]["warning_score"]) is not None:
+        found.append(f"Validation score, on held-out training fridges: {score:.3f}. Tune on that.")
     if is_the_papers_task(result):
         found.append(PAPER_NOTE)
     if not result["adapts"]:
@@ -102,4 +129,6 @@ def notes(result: Mapping[str, Any]) -> list[str]:
 def show_result(result: Mapping[str, Any]) -> None:
     say(describe(result))
     show_table("", *headline_table(result["settings"], is_the_papers_task(result)))
+    for table in prognosis_tables(result):
+        show_table("", *table)
     say("\n".join(notes(result)))

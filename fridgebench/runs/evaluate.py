@@ -30,6 +30,18 @@ def evaluate(
         protocol: "degradation" or "horizon"; "auto" takes the first if the logs allow it.
         folds: the threshold is chosen on this many held-out parts of the training fridges.
     """
+    return run_transfer(model, fleet, track, protocol, folds, progress)
+
+
+def run_transfer(
+    model: Model,
+    fleet: Fleet,
+    track: str | Track,
+    protocol: str,
+    folds: int = 3,
+    progress: bool = False,
+    validates: bool = True,
+) -> Result:
     started = perf_counter()
     require_model(model)
     track = named_track(track) if isinstance(track, str) else track
@@ -44,7 +56,7 @@ def evaluate(
     held_outs = track.rounds(fleet)
     steps = len(held_outs) * len(fleet)
     with progress_bar("Evaluating", steps, progress) as advance:
-        transfer = Transfer(visible, protocol, require_whole("folds", folds, 2), advance)
+        transfer = Transfer(visible, protocol, require_whole("folds", folds, 2), advance, validates)
         rounds = {
             held_out: transfer.run(
                 model if held_out == EVERY_FAULT else copy_model(model), held_out

@@ -7,26 +7,38 @@ from fridgebench.evaluation.findings import Findings
 from fridgebench.files import PathLike, write_atomically, write_document
 from fridgebench.models.saving import MODEL_FOLDER, SavedModel, save_model
 from fridgebench.reports.report import render_report
+from fridgebench.runs.ranks import leader_writes
 from fridgebench.scoring.tally import EVERY_FAULT
-from fridgebench.tables.writing import write_table
+from fridgebench.tables.writing import write_long_table, write_table
 from fridgebench.terminal import warn
 from fridgesim.outputs import SENSORS
 
 RESULT_VERSION = 1
 RESULT = "result.json"
-_OUTPUTS = (RESULT, "alerts.csv", "events.csv", "coefficients.csv", "report.html", MODEL_FOLDER)
+_OUTPUTS = (
+    RESULT,
+    "alerts.csv",
+    "events.csv",
+    "risks.csv",
+    "coefficients.csv",
+    "report.html",
+    MODEL_FOLDER,
+)
 
 
 class Result(Findings):
-    """What `evaluate` returns. `settings`, `alerts`, `events`, `to_dict` and `save` are public."""
+    """What `evaluate` returns. docs/experiment.md lists its public members."""
 
     def save(self, folder: PathLike) -> None:
-        """Write `result.json`, `alerts.csv`, `events.csv`, `model/` and `report.html`."""
+        """Write `result.json`, the tables, `model/` and `report.html`."""
         folder = Path(folder).expanduser()
+        if leader_writes(folder / RESULT):
+            return
         folder.mkdir(parents=True, exist_ok=True)
         move_aside(folder)
         write_table(folder / "alerts.csv", self.alerts)
         write_table(folder / "events.csv", self.events)
+        write_long_table(folder / "risks.csv", self.risk_columns())
         content = {**self.to_dict(), "model_saved": _save_models(self, folder / MODEL_FOLDER)}
         write_document(folder / RESULT, "result", RESULT_VERSION, content)
         if self.coefficients is not None:

@@ -73,7 +73,7 @@ def tally_table(
     tallies = []
     for fridge in targets:
         own = by_fridge.get(fridge.name, table.iloc[:0])
-        minutes, held_out = _minutes(own, fridge, source), own["held_out"].to_numpy()
+        minutes, held_out = minutes_of(own, fridge, source), own["held_out"].to_numpy()
         raised = {name: filter_alerts(fridge, minutes[held_out == name]) for name in rounds}
         tallies.append(tally(fridge, raised, protocol))
     return tallies
@@ -88,7 +88,7 @@ def _require_known(table: pd.DataFrame, column: str, known: Sequence[str], sourc
         )
 
 
-def _minutes(rows: pd.DataFrame, fridge: Fridge, source: object) -> Minutes:
+def minutes_of(rows: pd.DataFrame, fridge: Fridge, source: object) -> Minutes:
     times = rows["timestamp"].to_numpy("datetime64[s]")
     minutes: Minutes = (times - fridge.timestamps(0)) // np.timedelta64(60, "s")
     for at in np.flatnonzero((minutes < 0) | (minutes >= len(fridge)))[:1]:

@@ -1,10 +1,13 @@
 """Writing a table of results."""
 
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from fridgebench.files import write_atomically
+from fridgebench.files import drafted, write_atomically
 from fridgebench.tables.cells import guard
 
 
@@ -20,3 +23,21 @@ def table_text(table: pd.DataFrame, float_format: str | None = None) -> str:
     return safe.rename(columns=lambda name: guard(str(name))).to_csv(
         index=False, date_format="%Y-%m-%d %H:%M:%S", lineterminator="\n", float_format=float_format
     )
+
+
+def write_long_table(path: Path, parts: Iterable[Mapping[str, Any]]) -> None:
+    """`write_table` for millions of rows. A part has arrays, or one value for all its rows."""
+    import pyarrow as pa
+    from pyarrow.csv import WriteOptions, write_csv
+
+    def column(values: Any, rows: int) -> pa.Array:
+        if np.ndim(values) == 0:
+            return pa.repeat(guard(values) if isinstance(values, str) else values, rows)
+        return pa.array(list(map(guard, values)), pa.string()) if values.dtype == object else values
+
+    with drafted(path) as draft, draft.open("wb") as file:
+        for part in parts:
+            file.write(b"" if file.tell() else f"{','.join(part)}\n".encode())
+            rows = next(len(values) for values in part.values() if np.ndim(values))
+            table = pa.table({name: column(values, rows) for name, values in part.items()})
+            write_csv(table, file, WriteOptions(include_header=False))

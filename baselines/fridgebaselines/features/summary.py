@@ -29,14 +29,15 @@ class Summary(NamedTuple):
 
 
 class SummaryStream:
-    def __init__(self, signatures: Signatures | None) -> None:
+    def __init__(self, signatures: Signatures | None, width: int = len(SIGNALS)) -> None:
         self._filters = [EvidenceFilter(signatures) for _ in range(2)] if signatures else []
-        self._tail = np.zeros((2, 2, 0, len(SIGNALS)))  # by view: score and information
+        self._tail = np.zeros((2, 2, 0, width))  # by view: score and information
         self._tail_restart = np.zeros(0, np.bool_)
 
     def update(self, residuals: Residuals) -> Summary:
         hours, earlier = len(residuals.restart), len(self._tail_restart)
-        history = np.zeros((2, 2, earlier + hours, len(SIGNALS)))
+        width = self._tail.shape[-1]
+        history = np.zeros((2, 2, earlier + hours, width))
         history[:, :, :earlier] = self._tail
         history[0, 0, earlier:], history[0, 1, earlier:] = residuals.score, residuals.information
         restart = np.concatenate([self._tail_restart, residuals.restart])
@@ -47,7 +48,7 @@ class SummaryStream:
         self._tail = history[:, :, -_RECENT_SPAN_HOURS:].copy()
         self._tail_restart = restart[-_RECENT_SPAN_HOURS:].copy()
 
-        z = np.zeros((2, hours, len(WINDOW_HOURS), len(SIGNALS)), np.float32)
+        z = np.zeros((2, hours, len(WINDOW_HOURS), width), np.float32)
         for view, sums in zip(z, history, strict=True):
             pool_z_scores(view, sums, oldest, np.array(WINDOW_HOURS))
         evidence = self._evidence(history[:, :, earlier:], residuals.restart)

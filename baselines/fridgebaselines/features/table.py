@@ -1,0 +1,21 @@
+"""The baselines' features as a table, for `features=`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fridgebaselines.features.residuals import residuals_of
+from fridgebaselines.features.summary import SummaryStream
+from fridgebaselines.shared.threads import one_blas_thread
+from fridgebench import Readings
+
+_LARGEST_Z = 30
+
+
+def signals(readings: Readings) -> NDArray[np.float32]:
+    """`[hours, 144]` z-scores: 2 views × 3 trailing windows × 24 signals; see docs/models.md.
+
+    They are 0 in a fridge's first week, in a failure, and for a signal that the fridge lacks.
+    """
+    with one_blas_thread():
+        z = SummaryStream(None).update(residuals_of(readings)).z
+    return z.reshape(len(z), np.prod(z.shape[1:])).clip(-_LARGEST_Z, _LARGEST_Z).astype(np.float32)

@@ -1,0 +1,24 @@
+"""An unsupervised detector, through `SklearnModel`."""
+
+from sklearn import ensemble
+
+from fridgebaselines.features.table import signals
+from fridgebench import SklearnModel
+from fridgebench.errors import FridgeBenchError, require_seed, require_whole, unknown
+
+_INPUTS = {"signals": signals, "readings": None}
+
+
+class IsolationForest(SklearnModel):
+    """scikit-learn's isolation forest, fitted on the training fridges' healthy hours.
+
+    Args:
+        inputs: "signals", or "readings" for the sensors' hourly means.
+    """
+
+    def __init__(self, trees: int = 100, inputs: str = "signals", seed: int = 0) -> None:
+        if inputs not in _INPUTS:
+            raise FridgeBenchError(unknown("inputs", inputs, _INPUTS))
+        trees = require_whole("trees", trees, 1)
+        forest = ensemble.IsolationForest(n_estimators=trees, random_state=require_seed(seed))
+        super().__init__(forest, _INPUTS[inputs])

@@ -1,0 +1,95 @@
+"""A torch network as plain values and back: its classes by name, their settings and weights."""
+
+from contextlib import suppress
+from typing import Any
+
+import torch
+from torch import nn
+
+from fridgebench.errors import FridgeBenchError, ModelError
+from fridgebench.models.classes import class_name, find_class
+from fridgebench.models.state import Encoder
+
+# The only functions that a network may hold. Any other could be made to run what a file says.
+_ACTIVATIONS = "relu gelu silu elu selu mish leaky_relu softplus sigmoid tanh hardswish"
+_FUNCTIONS = {
+    f"{home.__name__}.{name}": getattr(home, name)
+    for home in (nn.functional, torch)
+    for name in _ACTIVATIONS.split()
+    if hasattr(home, name)
+}
+_TORCHS_OWN = frozenset(vars(nn.Module())) - {"training"}
+
+
+def usable_device(device: str | torch.device) -> str:
+    try:
+        torch.zeros(1, device=device).tolist()
+    except (AssertionError, ImportError, RuntimeError, TypeError):
+        raise FridgeBenchError(f"torch cannot use the device {device!r} here. Try 'cpu'.") from None
+    return str(device)
+
+
+def unwrapped(network: nn.Module) -> nn.Module:
+    """The network inside torch.compile's and the parallel wrappers."""
+    if isinstance(network, nn.DataParallel | nn.parallel.DistributedDataParallel):
+        return unwrapped(network.module)
+    inner = network._modules.get("_orig_mod")
+    return network if inner is None else unwrapped(inner)
+
+
+def describe_network(network: nn.Module) -> dict[str, Any]:
+    """Leaves out what is not plain, such as a trainer, so compare the rebuilt network's output."""
+    settings, functions = {}, {}
+    for name, value in vars(network).items():
+        if names := [key for key, function in _FUNCTIONS.items() if function is value]:
+            functions[name] = names[0]
+        elif name not in _TORCHS_OWN and name != "_flat_weights":
+            with suppress(ModelError, RecursionError):
+                plain = dict(value) if isinstance(value, dict) and "hparams" in name else value
+                Encoder().encode(plain, name)
+                settings[name] = plain
+    return {
+        "class": class_name(type(network)),
+        "settings": settings,
+        "functions": functions,
+        "parameters": dict(network._parameters),
+        "buffers": dict(network._buffers),
+        "modules": {
+            k: m if m is None else describe_network(m) for k, m in network._modules.items()
+        },
+    }
+
+
+def rebuild_network(description: dict[str, Any]) -> nn.Module:
+    name = description["class"]
+    kind = find_class(name)
+    compiles_code = name.startswith("torch.") and not name.startswith("torch.nn.")
+    if compiles_code or not (isinstance(kind, type) and issubclass(kind, nn.Module)):
+        raise ModelError(f"The saved model names {name}, which is no plain torch module.")
+    network = object.__new__(kind)
+    nn.Module.__init__(network)
+    for key, value in description["settings"].items():
+        vars(network)[key] = (
+            _Attributes(value) if "hparams" in key and type(value) is dict else value
+        )
+    vars(network).update({key: _FUNCTIONS[one] for key, one in description["functions"].items()})
+    for key, weights in description["parameters"].items():
+        network._parameters[key] = (
+            None if weights is None else nn.Parameter(weights.detach().cpu(), False)
+        )
+    for key, values in description["buffers"].items():
+        network._buffers[key] = None if values is None else values.cpu()
+    for key, inner in description["modules"].items():
+        network._modules[key] = inner and rebuild_network(inner)
+    if isinstance(network, nn.RNNBase):
+        network._init_flat_weights()
+    return network
+
+
+class _Attributes(dict[str, Any]):
+    """Stands for Lightning's `hparams`, whose entries are also attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]

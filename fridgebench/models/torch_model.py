@@ -1,0 +1,268 @@
+"""A torch network as a model of the benchmark."""
+
+import copy
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, replace
+from typing import Any, Self
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+from torch.utils._pytree import tree_leaves
+
+from fridgebench.data.episodes import HORIZON_HOURS
+from fridgebench.data.features import Features
+from fridgebench.data.fridge import Fridge, from_readings
+from fridgebench.data.readings import Readings
+from fridgebench.dataset.epochs import generators_restored, in_epoch, seed_generators
+from fridgebench.dataset.scaling import FIRST_WEEK, Scaling
+from fridgebench.dataset.targets import CLASS_CODES
+from fridgebench.dataset.view import Normalize, checked_view
+from fridgebench.dataset.windows import FridgeDataset
+from fridgebench.errors import (
+    FridgeBenchError,
+    ModelError,
+    require_positive,
+    require_seed,
+    require_whole,
+)
+from fridgebench.models.classes import find_function, function_name
+from fridgebench.models.networks import describe_network, rebuild_network, unwrapped, usable_device
+from fridgebench.models.training import default_loop, outputs_of
+from fridgesim.outputs import HOUR
+
+_RISK_TARGETS = ("degradation", "horizon")
+
+
+class TorchModel:
+    """A network that takes `(x, mask)` as `FridgeDataset` gives them and returns a logit a window.
+
+    An hour's risk is the sigmoid of that logit for the window that ends there, and 0 where there
+    is none. The network may instead return a dict with `risk`, `fault` and `remaining_life`.
+
+    Args:
+        network: a module, or a function that makes one; `seed` then decides its first weights.
+        window, stride, resolution, target, horizon, sensors, normalize, features: the dataset's.
+        epochs, batch_size, learning_rate: for the default loop.
+        train: a loop of your own, called as `train(network, dataset)`.
+    """
+
+    def __init__(
+        self,
+        network: nn.Module | Callable[[], nn.Module],
+        *,
+        window: int = 60,
+        stride: int = 60,
+        resolution: int = 1,
+        target: str = "degradation",
+        horizon: int = HORIZON_HOURS,
+        sensors: Iterable[str] | None = None,
+        normalize: Normalize = True,
+        features: Features | None = None,
+        epochs: int = 5,
+        batch_size: int = 256,
+        learning_rate: float = 0.003,
+        train: Callable[[Any, FridgeDataset], object] | None = None,
+        device: str | torch.device = "cpu",
+        seed: int = 0,
+    ) -> None:
+        self.seed, self.device = require_seed(seed), usable_device(device)
+        if callable(network) and not isinstance(network, nn.Module):
+            with generators_restored():
+                seed_generators(seed)
+                network = network()
+        if not isinstance(network, nn.Module):
+            raise ModelError(f"TorchModel takes a torch.nn.Module, not {network!r:.80}.")
+        if target not in _RISK_TARGETS:
+            raise ModelError(
+                f"A risk is learnt with target='degradation' or 'horizon', not {target!r}. For the "
+                "fault or the remaining life, let the network return a dict that has those too."
+            )
+        if train is not None and not callable(train):
+            raise ModelError(f"train must be a function of (network, dataset), not {train!r}.")
+        self.network, self.train = unwrapped(network), train
+        self.epochs = require_whole("epochs", epochs, 1)
+        self.batch_size = require_whole("batch_size", batch_size, 1)
+        self.learning_rate = require_positive("learning_rate", learning_rate)
+        self.pretrained_on: list[str] | None = None
+        self._view = checked_view(window, resolution, sensors, normalize, features)
+        self._labelling: dict[str, Any] = {"stride": stride, "target": target, "horizon": horizon}
+        self._scaling: Scaling | None = None
+        self._first_weights: dict[str, Any] | None = None
+        self._outputs: list[str] = []
+
+    @classmethod
+    def from_trained(
+        cls,
+        network: nn.Module,
+        dataset: FridgeDataset,
+        *,
+        device: str | torch.device = "cpu",
+        batch_size: int = 256,
+    ) -> Self:
+        """A network that was trained on `dataset`, whose split is "fit". It is not fitted again."""
+        _require_suitable(dataset)
+        model = cls(network, target=dataset.target, device=device, batch_size=batch_size)
+        model._view, model._scaling = dataset._view, copy.deepcopy(dataset._scaling())
+        model.pretrained_on = [fridge.name for fridge in dataset._fridges]
+        model._outputs = list(model._probe(model.network))
+        return model
+
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        if self.pretrained_on is not None:
+            return
+        if self._first_weights is not None:  # a second fit must not build on the first
+            self.network.load_state_dict(self._first_weights)
+        dataset = FridgeDataset(
+            fridges, split="all", seed=self.seed, **vars(self._view), **self._labelling
+        )
+        self._scaling = dataset._scaling()
+        with generators_restored():
+            seed_generators(self.seed)
+            self._outputs = list(self._probe(self.network))
+            self._first_weights = copy.deepcopy(self.network.state_dict())
+            self._train(dataset)
+
+    def _train(self, dataset: FridgeDataset) -> None:
+        self.network.to(self.device).train()
+        if self.train is None:
+            settings = self.epochs, self.batch_size, self.learning_rate, self.device
+            default_loop(self.network, dataset, *settings)
+        elif isinstance(trained := self.train(self.network, dataset), nn.Module):
+            self.network = unwrapped(trained)
+
+    def score(self, readings: Readings) -> NDArray[np.float64]:
+        return self.score_since(readings, 0)
+
+    def score_since(self, readings: Readings, hour: int) -> NDArray[np.float64]:
+        risks = np.zeros(readings.hours)
+        for hours, outputs in self._answers(readings, hour):
+            risks[hours] = outputs["risk"].sigmoid().numpy()
+        return risks[hour:]
+
+    @property
+    def diagnose(self) -> Callable[[Readings], NDArray[Any]] | None:
+        return self._diagnose if "fault" in self._outputs else None
+
+    @property
+    def remaining_life(self) -> Callable[[Readings], NDArray[Any]] | None:
+        return self._remaining_life if "remaining_life" in self._outputs else None
+
+    def _diagnose(self, readings: Readings) -> NDArray[Any]:
+        codes = np.full(readings.hours, "", object)
+        for hours, outputs in self._answers(readings):
+            codes[hours] = np.take(CLASS_CODES, outputs["fault"][:, 1:].argmax(dim=1).numpy())
+        return codes
+
+    def _remaining_life(self, readings: Readings) -> NDArray[Any]:
+        life = np.zeros((readings.hours, self._probe(self.network)["remaining_life"].shape[1]))
+        for hours, outputs in self._answers(readings):
+            life[hours] = outputs["remaining_life"].clamp(min=0).numpy()
+        if life.shape[1] > 1:
+            life[:, 1], life[:, 2] = life.min(axis=1), life.max(axis=1)
+        return life
+
+    def _answers(
+        self, readings: Readings, first_hour: int = 0
+    ) -> Iterator[tuple[NDArray[np.int64], dict[str, Tensor]]]:
+        view, scaling = self._view, self._fitted_scaling()
+        ends = (np.arange(first_hour, readings.hours) + 1) * HOUR
+        # Until the first week is over, scaling by it would use the future.
+        ends = ends[ends >= max(view.window, FIRST_WEEK * (view.normalize == "fridge"))]
+        stopped = np.cumsum(np.append(0, ~readings.running))
+        ends = ends[stopped[ends] == stopped[ends - view.window]]
+        if not len(ends):
+            return
+        fridge = from_readings(readings)
+        gather = view.gatherer([fridge], [view.table(fridge, len(scaling.mean))], scaling)
+        self.network.to(self.device).eval()
+        for batch in np.split(ends, range(self.batch_size, len(ends), self.batch_size)):
+            arrays = gather(np.zeros_like(batch), batch - view.window, view.window, view.resolution)
+            x, mask = map(torch.from_numpy, arrays)
+            yield batch // HOUR - 1, _inferred(self.network, x, mask, self.device)
+
+    def _fitted_scaling(self) -> Scaling:
+        if self._scaling is None:
+            raise ModelError("The model is not fitted. Call evaluate or fit, or use from_trained.")
+        return self._scaling
+
+    def _probe(self, network: nn.Module, device: str | None = None) -> dict[str, Tensor]:
+        """The network's answer to three made-up windows."""
+        shape = (3, self._view.window // self._view.resolution, len(self._fitted_scaling().mean))
+        x, device = (
+            torch.randn(shape, generator=torch.Generator().manual_seed(0)),
+            device or self.device,
+        )
+        try:
+            return _inferred(network.to(device).eval(), x * (x > -1), x > -1, device)
+        except (AttributeError, RuntimeError, TypeError) as error:
+            raise ModelError(
+                f"{type(network).__name__} cannot be called as network(x, mask), with both of "
+                f"shape {list(shape)}: {error}"
+            ) from error
+
+    def state(self) -> dict[str, Any]:
+        network = describe_network(self.network)
+        given, kept = self._probe(self.network), self._probe(rebuild_network(network), "cpu")
+        if not all(torch.allclose(given[name], kept[name], 1e-3, 1e-3) for name in given):
+            raise ModelError("The network depends on hooks or on objects that need pickle.")
+        view = {**asdict(replace(self._view, features=None)), "features": self._features_state()}
+        scaling = list(self._fitted_scaling())
+        return {
+            "network": network,
+            "view": view,
+            "scaling": scaling,
+            "pretrained_on": self.pretrained_on,
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        model = cls.__new__(cls)
+        TorchModel.__init__(model, rebuild_network(state["network"]))
+        features = cls._features_from(state["view"]["features"])
+        model._view = checked_view(**{**state["view"], "features": features})
+        model._scaling, model.pretrained_on = Scaling(*state["scaling"]), state["pretrained_on"]
+        model._outputs = list(model._probe(model.network))
+        return model
+
+    def _features_state(self) -> Any:
+        return function_name(self._view.features)
+
+    @staticmethod
+    def _features_from(state: Any) -> Features | None:
+        return find_function(state)  # type: ignore[no-any-return]
+
+
+def _inferred(network: nn.Module, x: Tensor, mask: Tensor, device: str) -> dict[str, Tensor]:
+    with torch.no_grad():
+        outputs = outputs_of(network, x, mask, device)
+    return {name: value.cpu().double() for name, value in outputs.items()}
+
+
+def _require_suitable(dataset: FridgeDataset) -> None:
+    if not isinstance(dataset, FridgeDataset):
+        raise FridgeBenchError(
+            f"Pass the FridgeDataset of its training, not a {type(dataset).__name__}."
+        )
+    if dataset.split != "fit":
+        on_targets = any(fridge.split == "target" for fridge in dataset._fridges)
+        reason = "holds the targets, whose score would then mean nothing"
+        raise ModelError(
+            f"The split {dataset.split!r} "
+            f"{reason if on_targets else 'holds the fridges on which the threshold is chosen'}. "
+            "Train the network on split='fit', and pass that dataset."
+        )
+    plain = dataset._gather(np.zeros(1, np.int64))["x"][0]
+    served = []
+    for epoch in (0, 1):
+        with in_epoch(epoch):
+            served.append([one for one in tree_leaves(dataset[0]) if isinstance(one, Tensor)])
+    if not any(torch.equal(plain, one.to(plain)) for one in served[0]):
+        if all(map(torch.equal, *served)):
+            raise ModelError(
+                "The dataset's transform or subclass changes x, and scoring would not. Move that "
+                "step into the network's forward, or pass the dataset without it."
+            )
+        warnings.warn("The dataset's random transform is not applied in scoring.", stacklevel=3)

@@ -1,0 +1,88 @@
+"""Reading a network's answer, and the default loop that trains one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from fridgebench.dataset.targets import CLASS_CODES, Targets
+from fridgebench.dataset.windows import FridgeDataset
+from fridgebench.errors import ModelError, unknown
+from fridgebench.models.interface import LIFE_QUANTILES
+
+_OUTPUTS = ("risk", "fault", "remaining_life")
+
+
+def outputs_of(network: nn.Module, x: Tensor, mask: Tensor, device: str) -> dict[str, Tensor]:
+    """`risk`, a logit for each window, and `fault` and `remaining_life` where it gives them."""
+    kinds = (weights.dtype for weights in network.parameters() if weights.is_floating_point())
+    answer = network(x.to(device, next(kinds, x.dtype)), mask.to(device))
+    outputs = dict(answer) if isinstance(answer, Mapping) else {"risk": answer}
+    for name in outputs.keys() - _OUTPUTS:
+        raise ModelError(f"{type(network).__name__}: {unknown('output', name, _OUTPUTS)}")
+    classes: list[tuple[int, ...]] = [
+        (len(x), 1 + count) for count in range(1, len(CLASS_CODES) + 1)
+    ]
+    one: list[tuple[int, ...]] = [(len(x),), (len(x), 1), *[()] * (len(x) == 1)]
+    allowed = {"risk": one, "fault": classes, "remaining_life": [*one, (len(x), 3)]}
+    wanted = {
+        "risk": "one logit for each window",
+        "fault": "a logit for healthy and for each fault code, in a row for each window",
+        "remaining_life": "each window's hours, or a row of estimate, low and high",
+    }
+    for name in {"risk", *outputs}:
+        value = outputs.get(name)
+        if not isinstance(value, Tensor) or value.shape not in allowed[name]:
+            found = list(value.shape) if isinstance(value, Tensor) else type(value).__name__
+            raise ModelError(
+                f"{type(network).__name__} returned {found} as the {name} for x of shape "
+                f"{list(x.shape)}. Return {wanted[name]}, as a tensor such as "
+                f"{list(allowed[name][5 * (name == 'fault')])}."
+            )
+    rows = {name: value.reshape(len(x), -1) for name, value in outputs.items()}
+    return {**rows, "risk": rows["risk"][:, 0]}
+
+
+def default_loop(
+    network: nn.Module,
+    dataset: FridgeDataset,
+    epochs: int,
+    batch_size: int,
+    rate: float,
+    device: str,
+) -> None:
+    """AdamW on the cross entropy, with a rate that rises and then falls."""
+    loader = dataset.loader(batch_size, shuffle=True, shard=False)
+    optimiser = torch.optim.AdamW(network.parameters(), rate)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, epochs * len(loader) + 4)
+    labels = {name: Targets(list(dataset.fleet), name, 1) for name in ("fault_type", "rul")}
+    for batch in (batch for _ in range(epochs) for batch in loader):
+        outputs = outputs_of(network, batch["x"], batch["mask"], device)
+        risk = outputs["risk"]
+        loss = functional.binary_cross_entropy_with_logits(risk, batch["y"].to(risk))
+        if len(outputs) > 1:
+            place = batch["fridge"].numpy(), batch["minute"].numpy()
+            fault, hours = (one.at(*place)["y"] for one in labels.values())
+            loss = loss + _prognosis_loss(outputs, fault, hours)
+        optimiser.zero_grad()
+        loss.backward()  # type: ignore[no-untyped-call]
+        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        optimiser.step()
+        schedule.step()
+
+
+def _prognosis_loss(outputs: dict[str, Tensor], fault: Any, hours: Any) -> Tensor:
+    """On the degrading windows alone, as only those are judged."""
+    loss = torch.zeros((), device=outputs["risk"].device)
+    if (logits := outputs.get("fault")) is not None:
+        known = np.flatnonzero((fault > 0) & (fault < logits.shape[1]))
+        wanted = torch.as_tensor(fault[known], device=loss.device)
+        loss = loss + functional.cross_entropy(logits[known], wanted, reduction="sum") / len(fault)
+    if (life := outputs.get("remaining_life")) is not None:
+        error = (torch.as_tensor(hours).to(life)[:, None] - life)[fault != 0]
+        level = torch.tensor(LIFE_QUANTILES[: life.shape[1]]).to(life)
+        loss = loss + torch.maximum(level * error, (level - 1) * error).sum() / (24 * len(fault))
+    return loss
