@@ -1,53 +1,31 @@
 """The `import` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from fridgebench.errors import FridgeBenchError
 from fridgebench.terminal import say, warn
 
-Files = Annotated[
-    list[Path],
-    typer.Argument(help="CSV, text, xlsx or Parquet files of one fridge.", metavar="FILE..."),
-]
+
+def _flag(usage: str, meaning: str) -> Any:
+    name, _, value = usage.partition(" ")
+    return typer.Option(name, help=meaning, metavar=value or None)
+
+
+Text = str | None
+Texts = list[str] | None
+Files = Annotated[list[Path], typer.Argument(help="One fridge's files.", metavar="FILE...")]
 Columns = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--map",
-        help="A header, a position from 1 or an entity's name, and its sensor. Repeatable.",
-        metavar="COLUMN=SENSOR",
-    ),
+    Texts, _flag("--map COLUMN=SENSOR", "A header, position or entity. Repeatable.")
 ]
-Units = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--unit",
-        help="A sensor's unit in the files, such as F or kW. Repeatable.",
-        metavar="SENSOR=UNIT",
-    ),
-]
-Failures = Annotated[
-    Path | None, typer.Option(help="A failure log with a failure_start column.", metavar="LOG")
-]
-DateOrder = Annotated[
-    str | None,
-    typer.Option(help="What comes first in dates like 04/06/24.", metavar="dmy|mdy|ymd"),
-]
-Timezone = Annotated[
-    str | None,
-    typer.Option(
-        help="The zone of times without an offset, such as Europe/Berlin or +01:00.", metavar="ZONE"
-    ),
-]
-Decimal = Annotated[
-    str | None,
-    typer.Option(help="The decimal mark, for numbers like 1.234.", metavar="point|comma"),
-]
-Encoding = Annotated[
-    str | None, typer.Option(help="The code page of files that are not Unicode, such as cp1251.")
-]
+Units = Annotated[Texts, _flag("--unit SENSOR=UNIT", "Its unit, such as F or kW. Repeatable.")]
+Failures = Annotated[Path | None, _flag("--failures LOG", "A log with a failure_start column.")]
+DateOrder = Annotated[Text, _flag("--date-order dmy|mdy|ymd", "What comes first in 04/06/24.")]
+Timezone = Annotated[Text, _flag("--timezone ZONE", "The zone of local times, as Europe/Berlin.")]
+Decimal = Annotated[Text, _flag("--decimal point|comma", "The decimal mark in numbers like 1.234.")]
+Encoding = Annotated[Text, _flag("--encoding NAME", "The files' code page, such as cp1251.")]
 
 
 def import_files(
@@ -63,9 +41,7 @@ def import_files(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Annotated[str | None, typer.Option(help="Which sheet of a workbook.")] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace an earlier import of this name.")
-    ] = False,
+    overwrite: Annotated[bool, _flag("--overwrite", "Replace an earlier import.")] = False,
 ) -> None:
     """Add a real fridge to a root, from a logger's or a smart plug's files."""
     from fridgebench.importing import import_recording

@@ -17,15 +17,9 @@ from fridgebench.tables.layout import Expected
 from fridgebench.tables.minutes import MAX_GAP_YEARS
 from fridgebench.tables.numbers import parse_numbers
 from fridgebench.tables.reading import read_table
-from fridgebench.tables.table import AmbiguityError, Column, NoTableError, Table, name_key
+from fridgebench.tables.table import Column, NoTableError, Table, name_key, without_flags
 from fridgebench.tables.time_columns import with_clock
-from fridgebench.tables.times import (
-    TIME_EXAMPLE,
-    Seconds,
-    Times,
-    parse_times,
-    to_datetime,
-)
+from fridgebench.tables.times import TIME_EXAMPLE, Seconds, Times, parse_times, to_datetime
 from fridgesim.faults import FAULT_CODES
 from fridgesim.outputs import DAY, HOUR, YEAR
 
@@ -115,13 +109,9 @@ class FailureLog:
         ]
 
 
-def read_failure_log(
-    path: Path, *, encoding: str | None = None, decimal: str | None = None
-) -> FailureLog:
-    try:
+def read_failure_log(path: Path, encoding: str | None, decimal: str | None) -> FailureLog:
+    with without_flags():
         table = read_table(path, FAILURE_LOG, encoding=encoding)
-    except AmbiguityError as error:
-        raise error.without_flag() from None
     return parse_failure_log(table, decimal)
 
 
@@ -155,18 +145,14 @@ def parse_failure_log(table: Table, decimal: str | None = None) -> FailureLog:
 def _with_own_clock(table: Table, dates: Column, name: str) -> Column:
     """Another event's clock time must not be joined to this date."""
     own = set(map(name_key, _TIMES[name]))
-    clocks = [
-        column
-        for column in table.columns
-        if name_key(column.name) in own
-        or (column.position == dates.position + 1 and name_key(column.name) in ("time", ""))
-    ]
+    unnamed = [c for c in table.columns[dates.position :][:1] if name_key(c.name) in ("time", "")]
+    clocks = [column for column in table.columns if name_key(column.name) in own] + unnamed
     return with_clock(dates, clocks)
 
 
 def _without_footer(table: Table, starts: Column) -> Table:
     rows = len(table)
-    while rows and not is_written_time(starts.text()[rows - 1].as_py()):
+    while rows and not is_written_time(starts.cell(rows - 1)):
         cells = table.row(rows - 1)
         if not any(_FOOTER.match(cell) for cell in [cell for cell in cells if cell][:1]):
             break
@@ -211,4 +197,5 @@ def _read_minutes(table: Table, column: Column, name: str, decimal: str | None) 
 
 def _read_texts(table: Table, column: Column) -> list[str]:
     table.require_known_code_page(column)
+    column.require_computed()
     return [unguard(cell) for cell in column.cells.cast(pa.string()).fill_null("").to_pylist()]

@@ -1,5 +1,6 @@
 """Which column, or which entity's rows, holds which sensor."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -64,9 +65,7 @@ def find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
     roles = {mapping[key]: column for key, column in mapped.items()}
     dates = roles[TIME_ROLE] if TIME_ROLE in roles else _time_column(table)
     stamps = with_clock(dates, table.columns)
-    picks = [
-        _pick(mapping[key], column) for key, column in mapped.items() if mapping[key] in SENSORS
-    ]
+    picks = [_pick(mapping[key], c) for key, c in mapped.items() if mapping[key] in SENSORS]
     picks += [
         _pick(sensor, column)
         for column in table.columns
@@ -108,11 +107,7 @@ def _column_for(table: Table, key: str, entities: set[str]) -> Column | None:
             )
         return table.columns[int(key) - 1]
     # "Temperature" is enough for "Temperature (°F)".
-    stems = [
-        c
-        for c in table.columns
-        if name_key(c.name.replace("[", "(").split("(")[0]) == name_key(key)
-    ]
+    stems = [c for c in table.columns if name_key(re.split(r"[(\[]", c.name)[0]) == name_key(key)]
     return stems[0] if len(stems) == 1 and key else None
 
 
@@ -136,24 +131,16 @@ def _entity_streams(
     names, places = distinct(entities.text())
     streams = []
     for place, name in enumerate(names):
-        keys = [
-            k for k in mapping if k == name or (k not in names and name_key(k) == name_key(name))
-        ]
+        alike = (key for key in mapping if key not in names and name_key(key) == name_key(name))
+        keys = [name] * (name in mapping) + list(alike)
         sensor = mapping[keys[0]] if keys else sensor_named(name)
         if sensor in SENSORS and (keys or sensor not in (*mapping.values(), *roles)):
-            values = (
-                roles[VALUE_ROLE] if VALUE_ROLE in roles else _value_column(table, stamps, entities)
-            )
+            values = roles.get(VALUE_ROLE) or _value_column(table, stamps, entities)
             rows = np.flatnonzero(places == place)
             part = table.take(rows)
             column = part.columns[values.position - 1]
-            pick = Pick(
-                sensor,
-                f"{name} {values.name}" if "(" in values.name else name,
-                quoted(name),
-                column,
-                part.find(_UNIT_NAMES),
-            )
+            header = f"{name} {values.name}" if "(" in values.name else name
+            pick = Pick(sensor, header, quoted(name), column, part.find(_UNIT_NAMES))
             streams.append(Stream(part, stamps.take(rows), (pick,), used.union(keys)))
     return streams
 
@@ -161,12 +148,8 @@ def _entity_streams(
 def _value_column(table: Table, stamps: Column, entities: Column) -> Column:
     if (named := table.find(VALUE_NAMES)) is not None:
         return named
-    numeric = [
-        column
-        for column in table.columns
-        if column.position not in (stamps.position, entities.position)
-        and any(map(is_number, sample_cells(column)))
-    ]
+    others = (c for c in table.columns if c.position not in (stamps.position, entities.position))
+    numeric = [column for column in others if any(map(is_number, sample_cells(column)))]
     if len(numeric) != 1:
         raise FridgeBenchError(
             f"{table.source} has a row per entity, but it is unclear which column holds the "
@@ -179,10 +162,8 @@ def _require_one_source_each(table: Table, streams: Sequence[Stream]) -> None:
     first: dict[str, Pick] = {}
     for pick in (pick for stream in streams for pick in stream.picks):
         other = first.setdefault(pick.sensor, pick)
-        respelled = other.column.position == pick.column.position and name_key(
-            other.name
-        ) == name_key(pick.name)
-        if not respelled:
+        same_column = other.column.position == pick.column.position
+        if not same_column or name_key(other.name) != name_key(pick.name):
             raise FridgeBenchError(
                 f"{table.source}: both {other.label} and {pick.label} would be {pick.sensor}. "
                 "Choose one with --map, by its name or its position."

@@ -29,12 +29,8 @@ def entity_names(column: Column) -> list[str]:
 
 def named_entity_columns(columns: Iterable[Column]) -> list[Column]:
     """The columns whose header says that they hold entities."""
-    return [
-        column
-        for column in columns
-        if name_key(column.name) in _KEYS
-        and (name_key(column.name) not in _ALSO_READINGS or _is_wordy(column))
-    ]
+    named = (column for column in columns if name_key(column.name) in _KEYS)
+    return [c for c in named if name_key(c.name) not in _ALSO_READINGS or _is_wordy(c)]
 
 
 def find_entity_column(table: Table, mapping: Mapping[str, str]) -> Column | None:
@@ -77,10 +73,8 @@ def find_mixed_sources(columns: Iterable[Column], seconds: Seconds) -> Column | 
 
 
 def _periods_overlap(names: list[str], places: Rows, seconds: Seconds) -> bool:
-    first, last = np.full(len(names), np.inf), np.full(len(names), -np.inf)
-    np.minimum.at(first, places, seconds)
-    np.maximum.at(last, places, seconds)
-    spans = sorted(span for *span, name in zip(first, last, names, strict=True) if name)
+    periods = pd.Series(seconds).groupby(places).agg(["min", "max"])
+    spans = sorted((first, last) for place, first, last in periods.itertuples() if names[place])
     return any(later[0] < earlier[1] or later == earlier for earlier, later in pairwise(spans))
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from fridgebench.data.episodes import Episode
 from fridgebench.data.failure_logs import FailureLog, parse_failure_log, read_failure_log
-from fridgebench.data.fridge import SPLITS, Fridge, check_name
+from fridgebench.data.fridge import Fridge, check_name, check_split
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.files import PathLike
 from fridgebench.importing.clock import OFFSET_REWRITE, TIMEZONE_FLAG, find_zone, to_utc
@@ -29,15 +29,9 @@ from fridgebench.importing.sources import Source, open_streams, source_paths
 from fridgebench.importing.summary import describe, note_doubts
 from fridgebench.tables.minutes import minute_means, require_span
 from fridgebench.tables.numbers import DECIMAL_MARKS
-from fridgebench.tables.reading import frame_table
 from fridgebench.tables.table import AmbiguityError, sample_cells
-from fridgebench.tables.times import (
-    Seconds,
-    Times,
-    parse_times,
-    settle_order,
-    to_datetime,
-)
+from fridgebench.tables.times import Seconds, Times, parse_times, settle_order, to_datetime
+from fridgebench.tables.typed import frame_table
 from fridgebench.terminal import printable
 from fridgesim.outputs import DAY, SENSORS
 
@@ -73,8 +67,7 @@ def read_recording(
 ) -> Recording:
     """Do all that `import_recording` does, but store nothing."""
     check_name(name)
-    if split not in SPLITS:
-        raise FridgeBenchError(unknown("split", split, SPLITS))
+    check_split(split)
     if decimal not in (None, *DECIMAL_MARKS):
         raise FridgeBenchError(unknown("--decimal", decimal, DECIMAL_MARKS))
     mapping, notes = check_mapping(columns or {}), Notes()
@@ -195,4 +188,6 @@ def _log_seconds(
 
 
 def _has_local_offsets(series: Series) -> bool:
+    if zone := getattr(series.stamps.cells.type, "tz", None):
+        return zone.removeprefix("Etc/") not in ("UTC", "GMT", "+00:00")
     return any(_OTHER_THAN_UTC.search(cell) for cell in sample_cells(series.stamps))

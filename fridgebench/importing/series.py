@@ -166,6 +166,5 @@ def _with_unit_column(numbers: Numbers, column: Column) -> Numbers:
     cells, places = distinct(column.text())
     known = np.isfinite(numbers.values)
     units = {cell: (places == place) & known for place, cell in enumerate(cells) if cell}
-    return replace(
-        numbers, units={c: rows for c, rows in units.items() if rows.any()} | numbers.units
-    )
+    units = {cell: rows for cell, rows in units.items() if rows.any()}
+    return replace(numbers, units=units | numbers.units)

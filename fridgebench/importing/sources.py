@@ -10,18 +10,14 @@ import pandas as pd
 
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.files import PathLike
-from fridgebench.importing.columns import (
-    VALUE_NAMES,
-    Stream,
-    choices,
-    find_streams,
-)
+from fridgebench.importing.columns import VALUE_NAMES, Stream, choices, find_streams
 from fridgebench.importing.entities import ENTITY_NAMES
 from fridgebench.importing.notes import Notes
 from fridgebench.tables.layout import Expected
-from fridgebench.tables.reading import frame_table, read_table
+from fridgebench.tables.reading import read_table
 from fridgebench.tables.table import NoTableError, Table
 from fridgebench.tables.times import TIME_NAMES
+from fridgebench.tables.typed import frame_table
 from fridgebench.tables.units import SENSOR_NAMES
 
 Source = PathLike | Iterable[PathLike] | pd.DataFrame
@@ -57,11 +53,9 @@ def open_streams(
             raise _unknown_column(key, tables)
     for table, of_table in zip(tables, found, strict=True):
         if not of_table:
-            absent = [
-                key for key in mapping if key not in choices(table) and not _is_place(key, table)
-            ]
-            if absent:
-                raise _unknown_column(absent[0], [table])
+            for key in mapping:
+                if key not in choices(table) and not _is_place(key, table):
+                    raise _unknown_column(key, [table])
             raise FridgeBenchError(
                 f"{table.source} has none of the paper's column names. Say which column is which "
                 "sensor with --map COLUMN=SENSOR, as in --map 2=power_w. It has: "
@@ -136,13 +130,9 @@ def _note_table(table: Table, streams: list[Stream], notes: Notes) -> None:
     if table.lines_above:
         notes.add(f"Lines skipped above the table: {table.lines_above:,}.")
     used = {pick.column.position for stream in streams for pick in stream.picks}
-    if len(streams[0].table) < len(table):
-        left = len(table) - sum(len(stream.table) for stream in streams)
-        if left > 0:
-            notes.add(f"Rows of other entities skipped in {table.source}: {left:,}.")
-    elif unused := [
-        column.label
-        for column in table.columns
-        if column.position not in used and column.name and column.name not in streams[0].stamps.name
-    ]:
+    named = [c for c in table.columns if c.position not in used and c.name]
+    unused = [column.label for column in named if column.name not in streams[0].stamps.name]
+    if (left := len(table) - sum(len(stream.table) for stream in streams)) > 0:
+        notes.add(f"Rows of other entities skipped in {table.source}: {left:,}.")
+    elif unused and len(streams[0].table) == len(table):
         notes.add(f"Columns not used: {', '.join(unused[:30])}.")

@@ -24,6 +24,7 @@ from fridgebench.files import PathLike, locked, require_space, staged, visible_f
 from fridgebench.importing.recording import Recording, read_recording
 from fridgebench.importing.sources import Source, source_paths
 from fridgebench.release.layout import is_release_folder
+from fridgebench.tables.grid import within_memory
 
 
 def import_recording(
@@ -59,19 +60,20 @@ def import_recording(
     folder = root / IMPORTED_FOLDER / check_name(name)
     _require_free(root, name, overwrite)
     paths = source_paths(source)
-    recording = read_recording(
-        paths or source,
-        name,
-        columns=columns,
-        failures=failures,
-        split=split,
-        units=units,
-        date_order=date_order,
-        timezone=timezone,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    with within_memory(", ".join(map(str, paths[:3])) or "The DataFrame"):
+        recording = read_recording(
+            paths or source,
+            name,
+            columns=columns,
+            failures=failures,
+            split=split,
+            units=units,
+            date_order=date_order,
+            timezone=timezone,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+        )
     fridge = recording.fridge
     require_space(root, len(fridge) * len(fridge.sensors) * 4, "The recording")
     # One lock for all imports comes first, as names that differ in case have different locks.
@@ -92,30 +94,27 @@ def _require_free(root: Path, name: str, overwrite: bool) -> None:
             f"{root} holds CSV files in the layout of the authors' release, and is only ever read. "
             "Import into another root."
         )
+    stored = root / IMPORTED_FOLDER / name
+    others = [folder.name for folder in visible_folders(stored.parent) if folder.name != name]
     for fleet in visible_folders(root / SIMULATED_FOLDER):
         with suppress(DamagedStoreError, KeyError, TypeError):
-            for taken in (str(entry["name"]) for entry in read_manifest(fleet)["fridges"]):
-                if taken.casefold() == name.casefold():
-                    raise FridgeBenchError(
-                        f"A simulated fridge in {root} is named {taken!r}. Choose another name."
-                    )
-    for folder in visible_folders(root / IMPORTED_FOLDER):
-        if folder.name == name and not overwrite:
-            raise FridgeBenchError(
-                f"{root} already has a fridge named {name!r}. Choose another name, or pass "
-                "--overwrite to replace it."
-            )
-        if folder.name != name and folder.name.casefold() == name.casefold():
-            raise FridgeBenchError(
-                f"{root} already has a fridge named {folder.name!r}, and letter case does not tell "
-                "names apart. Choose another name."
-            )
-    if not (stored := root / IMPORTED_FOLDER / name).exists():
+            others += [str(entry["name"]) for entry in read_manifest(fleet)["fridges"]]
+    if taken := [other for other in others if other.casefold() == name.casefold()]:
+        raise FridgeBenchError(
+            f"{root} already has another fridge, simulated or imported, named {taken[0]!r}, and "
+            "letter case does not tell names apart. Choose another name."
+        )
+    if not stored.exists():
         check_new_name(name)
+    elif not overwrite:
+        raise FridgeBenchError(
+            f"{root} already has a fridge named {name!r}. Choose another name, or pass "
+            "--overwrite to replace it."
+        )
     with suppress(DamagedStoreError):
         read_manifest(stored)  # refuses a newer format
-    if others := [p for p in stored.glob("[!.]*") if p.name not in (MANIFEST, f"{name}.npy")]:
+    if foreign := [p for p in stored.glob("[!.]*") if p.name not in (MANIFEST, f"{name}.npy")]:
         raise FridgeBenchError(
-            f"{others[0]} is no part of an import, and would be lost. Move it, or choose "
+            f"{foreign[0]} is no part of an import, and would be lost. Move it, or choose "
             "another name."
         )

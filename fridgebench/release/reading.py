@@ -23,10 +23,18 @@ from fridgebench.release.layout import (
     read_files,
     split_by_name,
 )
+from fridgebench.tables.grid import within_memory
 from fridgebench.tables.layout import Expected
 from fridgebench.tables.minutes import minute_means, require_span
 from fridgebench.tables.reading import read_table
-from fridgebench.tables.table import AmbiguityError, Column, NoTableError, Table, name_key
+from fridgebench.tables.table import (
+    AmbiguityError,
+    Column,
+    NoTableError,
+    Table,
+    name_key,
+    without_flags,
+)
 from fridgebench.tables.time_columns import require_time_of_day, with_clock
 from fridgebench.tables.times import (
     TIME_EXAMPLE,
@@ -62,13 +70,6 @@ class _Record:
     utc: bool = False
 
 
-def read_fridge(folder: Path) -> Fridge:
-    try:
-        return _read_fridge(folder)
-    except AmbiguityError as error:
-        raise error.without_flag() from None
-
-
 def measured_sensors(names: Sequence[str], values: NDArray[np.float32]) -> list[str]:
     """The sensors among the columns, without empty ones and the zeros of an absent compartment."""
 
@@ -83,7 +84,8 @@ def measured_sensors(names: Sequence[str], values: NDArray[np.float32]) -> list[
     ]
 
 
-def _read_fridge(folder: Path) -> Fridge:
+@without_flags()
+def read_fridge(folder: Path) -> Fridge:
     files = [path for path in read_files(folder) if path.name != SIDECAR]
     data, *surplus = filter(is_data_file, files)
     if surplus:
@@ -91,7 +93,8 @@ def _read_fridge(folder: Path) -> Fridge:
             f"{folder} has both {data.name} and {surplus[0].name}. Keep one data file in it."
         )
     log = _find_log([path for path in files if path != data])
-    record = _read_clean(data, log) or _read_any(data, log)
+    with within_memory(data):
+        record = _read_clean(data, log) or _read_any(data, log)
     if log is None:
         episodes = _derive_episodes(record)
     else:
@@ -179,12 +182,8 @@ def _read_clean(path: Path, log: FailureLog | None) -> _Record | None:
         return None
     seconds = table[time].cast(pa.int64()).to_numpy()
     values = np.array([column.to_numpy() for column in table.columns[1:]]).T
-    if (
-        not len(seconds)
-        or seconds[0] % 60
-        or (np.diff(seconds) != 60).any()
-        or np.isinf(values).any()
-    ):
+    regular = len(seconds) and seconds[0] % 60 == 0 and (np.diff(seconds) == 60).all()
+    if not regular or np.isinf(values).any():
         return None
     order = settle_order(log.times.values() if log else ())
     return _Record(float(seconds[0]), names, values, order)
@@ -277,10 +276,8 @@ def _derive_episodes(record: _Record) -> list[Episode]:
         flags = record.values[:, record.names.index(name)]
         known = np.flatnonzero(~np.isnan(flags))  # a gap does not end a run
         edges = np.flatnonzero(np.diff(flags[known] > 0, prepend=False, append=False))
-        return [
-            (first, end)
-            for first, end in np.append(known, len(flags))[edges].reshape(-1, 2).tolist()
-        ]
+        bounds = np.append(known, len(flags))[edges].tolist()
+        return list(zip(bounds[::2], bounds[1::2], strict=True))
 
     degradations = runs("degradation_indicator")
     return [

@@ -9,7 +9,7 @@ import pandas as pd
 from fridgebench.errors import FridgeBenchError
 from fridgebench.tables.layout import Expected
 from fridgebench.tables.reading import read_table
-from fridgebench.tables.table import AmbiguityError, Column, distinct, name_key
+from fridgebench.tables.table import Column, distinct, name_key, without_flags
 from fridgebench.tables.time_columns import with_clock
 from fridgebench.tables.times import TIME_EXAMPLE, parse_times, settle_order
 
@@ -24,13 +24,11 @@ def read_alerts(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
 
     Times with an offset are turned to UTC. A row that cannot be read is an error.
     """
-    try:
+    with without_flags():
         table = read_table(Path(path), _EXPECTED)
         fridges, stamps = table.find(_FRIDGE), table.find(_TIME)
         if fridges is not None:
             table.require_known_code_page(fridges)
-    except AmbiguityError as error:
-        raise error.without_flag() from None
     if fridges is None or stamps is None:
         raise FridgeBenchError(
             f"{table.source} has no column {'fridge' if fridges is None else 'timestamp'}. A list "
@@ -66,6 +64,7 @@ def read_alerts(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
 
 
 def _names(column: Column) -> "pd.Series[str]":
+    column.require_computed()
     cells, places = distinct(column.text())
     names = np.array([unicodedata.normalize("NFC", cell) for cell in cells], object)
     return pd.Series(names[places], dtype="str")

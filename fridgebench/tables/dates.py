@@ -90,9 +90,8 @@ def parse_day(before: str, after: str = "") -> Day:
         offset, after = int(match[1] + "1") * (hours * 3600 + minutes * 60), after[match.end() :]
     elif (match := _ZONE_NAME.match(after)) and match[1] in _ZONE_HOURS:
         offset, after = _ZONE_HOURS[match[1]] * 3600, after[match.end() :]
-    return _parse_date(f"{_plain(before)} {after}")._replace(
-        offset_seconds=offset, meridiem=meridiem
-    )
+    day = _parse_date(f"{_plain(before)} {after}")
+    return day._replace(offset_seconds=offset, meridiem=meridiem)
 
 
 def parse_clock(clock: str) -> int:
@@ -135,12 +134,8 @@ def _parse_date(text: str) -> Day:
 
 
 def _month(word: str) -> int:
-    months = {
-        number
-        for number, names in enumerate(_MONTH_NAMES, 1)
-        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
-    }
-    return months.pop() if len(months) == 1 else 0
+    months = {month for month, names in enumerate(_MONTH_NAMES, 1) if f" {word}" in f" {names}"}
+    return months.pop() if len(months) == 1 and len(word) >= 3 else 0
 
 
 def _days(year: str, month: str | int, day: str) -> int | None:

@@ -1,6 +1,7 @@
 """From a file's bytes to its text."""
 
 import codecs
+import json
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -10,13 +11,7 @@ from fridgebench.errors import FridgeBenchError
 WESTERN = "cp1252"
 UNKNOWN = "unknown"
 
-# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _CODE_PAGES = (WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", "cp949", "cp950")
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff]{3}|(?<![A-Za-z])[\x80-\xff]{2}(?![A-Za-z])")
 _BINARY = re.compile("[\x01-\x08\x0e-\x19]")
@@ -31,7 +26,7 @@ def decode(
     Digits and separators are the same in every code page, so a guess changes no reading. A name
     among the `expected` ones that is found in the file settles the code page.
     """
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    marked = json.detect_encoding(data) if data.startswith(_MARKS) else None
     declared = marked or encoding or _unmarked_utf16(data)
     guessed = None
     try:

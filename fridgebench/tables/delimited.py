@@ -80,23 +80,15 @@ def _split(line: str, separator: str) -> Row:
 
 
 def _likely_separators(head: Sequence[str], expected: Expected) -> Sequence[str]:
-    lines = (
-        [head[index] for index in voting_rows(len(head))] if expected.time_series else head[:200]
-    )
+    lines = [head[i] for i in voting_rows(len(head))] if expected.time_series else head[:200]
 
     def score(separator: str) -> int:
         return evidence([_split(line, separator) for line in lines], expected)
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
     # On a tie, a list of one column is read with commas.
-    best = max(
-        scores,
-        key=lambda s: (
-            scores[s],
-            any(s in line for line in lines),
-            s == "," and not expected.time_series,
-        ),
-    )
+    usual = None if expected.time_series else ","
+    best = max(scores, key=lambda s: (scores[s], any(s in line for line in lines), s == usual))
     # Spaces also split the dates of any other file, so they need a clear lead.
     if score(" ") > (2 * scores[best] if expected.time_series else max(scores[best], 1)):
         return list(_SPACED) if expected.time_series else ["joined"]
@@ -129,7 +121,7 @@ def _read_regular(body: str, separator: str, width: int) -> list[pa.Array] | Non
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(body.encode() + b"\n"),
-            arrow_csv.ReadOptions(column_names=names),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False),
             arrow_csv.ParseOptions(delimiter=separator),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )

@@ -1,6 +1,7 @@
 """From rows of text to a table's columns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 
 import numpy as np
@@ -18,17 +19,24 @@ _BATCH_ROWS = 2000
 
 
 def require_size(source: str, *, size: int = 0, rows: int = 0, columns: int = 0) -> None:
-    limits = (
-        (size, MAX_FILE_BYTES, "bytes"),
-        (columns, MAX_COLUMNS, "columns"),
-        (rows * columns, MAX_CELLS, "cells"),
-    )
-    for amount, limit, what in limits:
+    amounts = {"bytes": size, "columns": columns, "cells": rows * columns}
+    limits = (MAX_FILE_BYTES, MAX_COLUMNS, MAX_CELLS)
+    for (what, amount), limit in zip(amounts.items(), limits, strict=True):
         if amount > limit:
             raise FridgeBenchError(
                 f"{source} holds {amount:,} {what}, and the limit for one table is {limit:,}. "
                 "Split it into several files, or leave out the columns that are not needed."
             )
+
+
+@contextmanager
+def within_memory(source: object) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise FridgeBenchError(
+            f"{source} does not fit in the free memory. Split it, or leave out some columns."
+        ) from None
 
 
 def gather(

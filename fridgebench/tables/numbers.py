@@ -74,6 +74,7 @@ def parse_numbers(
         small: the values cannot reach a thousand, so 1.234 and 1,234 both have a decimal mark.
         decimal: the decimal mark, if the user named it.
     """
+    column.require_computed()
     values = _plain_values(table, column, decimal)
     rest = np.flatnonzero(~np.isfinite(values))
     texts, of_rest = distinct(column.take(rest).text())
@@ -94,12 +95,8 @@ def parse_numbers(
     missing = np.isnan(parsed) & np.array([bool(text) for text in texts], np.bool_)
     wordy = np.array([text[:1] == "#" or not re.search(r"\d", text) for text in texts], np.bool_)
     units = np.array([cell.unit for cell in cells], np.str_)
-    return Numbers(
-        values,
-        (missing & wordy)[places],
-        (missing & ~wordy)[places],
-        {str(unit): (units == unit)[places] for unit in np.unique(units) if unit},
-    )
+    rows = {str(unit): (units == unit)[places] for unit in np.unique(units) if unit}
+    return Numbers(values, (missing & wordy)[places], (missing & ~wordy)[places], rows)
 
 
 def is_number(text: str) -> bool:
@@ -156,13 +153,8 @@ def _proven_mark(cells: Iterable[_Cell]) -> str | None:
 def _table_mark(table: Table) -> str | None:
     """The decimal mark that the first rows of all columns agree on."""
     if "decimal" not in table.learned:
-        texts = {
-            text
-            for column in table.columns
-            if pa.types.is_string(column.cells.type)
-            for text in column.cells[:_SAMPLE_ROWS].to_pylist()
-            if text and len(text) < 25
-        }
+        heads = (c.cells[:_SAMPLE_ROWS] for c in table.columns if c.cells.type == pa.string())
+        texts = {text for head in heads for text in head.to_pylist() if text and len(text) < 25}
         table.learned["decimal"] = _proven_mark(_parse_cell(text.strip()) for text in texts)
     return table.learned["decimal"]
 

@@ -1,7 +1,8 @@
 """Columns of cells that remember where they came from."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -17,24 +18,30 @@ from fridgebench.tables.decoding import UNKNOWN
 Flags = NDArray[np.bool_]
 Rows = NDArray[np.intp]
 
+UNCOMPUTED = "#UNCOMPUTED!"  # stands for a formula that was saved without its result
+
 
 class AmbiguityError(FridgeBenchError):
     """A file can be read in two ways. A flag settles it, and so does a change to the file."""
 
     def __init__(self, problem: str, flag: str, rewrite: str) -> None:
         super().__init__(problem, flag, rewrite)
-        self.problem, self.flag, self.rewrite = problem, flag, rewrite
 
     def __str__(self) -> str:
-        return f"{self.problem} Pass {self.flag}, or {self.rewrite}."
-
-    def without_flag(self) -> FridgeBenchError:
-        """The same error for a caller that has no such flag."""
-        return FridgeBenchError(f"{self.problem} To settle it, {self.rewrite}.")
+        return "{} Pass {}, or {}.".format(*self.args)
 
 
 class NoTableError(FridgeBenchError):
     """A file or sheet holds no table of the kind that was asked for."""
+
+
+@contextmanager
+def without_flags() -> Iterator[None]:
+    """For a reader that has no flags to advise."""
+    try:
+        yield
+    except AmbiguityError as error:
+        raise FridgeBenchError("{0} To settle it, {2}.".format(*error.args)) from None
 
 
 @lru_cache(maxsize=4096)
@@ -79,7 +86,14 @@ class Column:
 
     def text(self) -> pa.Array:
         """The cells as trimmed text."""
-        return pc.utf8_trim_whitespace(self.cells.cast(pa.string()).fill_null(""))
+        cells = self.cells
+        if getattr(cells.type, "tz", None):  # which zones Arrow knows depends on the machine
+            utc = cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string())
+            cells = pc.binary_join_element_wise(utc, "Z", "")
+        return pc.utf8_trim_whitespace(cells.cast(pa.string()).fill_null(""))
+
+    def cell(self, row: int | np.integer[Any]) -> str:
+        return str(self.take(np.array([row])).text()[0].as_py())
 
     def filled(self) -> Flags:
         is_text = pa.types.is_string(self.cells.type)
@@ -90,10 +104,20 @@ class Column:
 
     def cite(self, row: int | np.integer[Any]) -> str:
         """The place and the value of a cell, to start a message with."""
-        return f"{self.where(row)}: {quoted(self.take(np.array([row])).text()[0].as_py())}"
+        return f"{self.where(row)}: {quoted(self.cell(row))}"
 
     def take(self, rows: Rows) -> "Column":
         return replace(self, cells=self.cells.take(rows), lines=self.lines[rows])
+
+    def require_computed(self) -> None:
+        if self.cells.type == pa.string() and (row := self.cells.index(UNCOMPUTED).as_py()) >= 0:
+            raise uncomputed(self.where(row))
+
+
+def uncomputed(where: str) -> FridgeBenchError:
+    return FridgeBenchError(
+        f"{where} has a formula without its result. Recalculate and save it in a spreadsheet."
+    )
 
 
 def sample_cells(column: Column, count: int = 50) -> list[str]:
@@ -151,7 +175,7 @@ class Table:
         return self.without_rows(empty)
 
     def row(self, index: int | np.integer[Any]) -> list[str]:
-        return [column.take(np.array([index])).text()[0].as_py() for column in self.columns]
+        return [column.cell(index) for column in self.columns]
 
     def without_rows(self, rows: Rows | Sequence[int]) -> "Table":
         return self.take(np.delete(np.arange(len(self)), np.array(rows, np.intp)))

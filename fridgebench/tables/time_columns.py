@@ -38,10 +38,8 @@ def find_time_column(table: Table) -> Column | None:
 
 def with_clock(dates: Column, columns: Iterable[Column]) -> Column:
     """`dates`, joined with its clock times and its AM or PM if those are among the `columns`."""
-    others = sorted(
-        (column for column in columns if column is not dates),
-        key=lambda other: abs(other.position - dates.position - 0.5),
-    )
+    others = [column for column in columns if column is not dates]
+    others.sort(key=lambda other: abs(other.position - dates.position - 0.5))
     stamps, last = dates, dates
     if _share(dates, r"\d:\d\d") <= 0.5 or _share(dates, " 00:00:00") >= 0.9:
         last = next(filter(_holds_clock_times, others), dates)

@@ -67,6 +67,7 @@ def to_datetime(seconds: float) -> datetime:
 
 
 def parse_times(column: Column) -> Times:
+    column.require_computed()
     stamps = _as_timestamps(column)
     if stamps is None:
         times = _parse_text(column)
@@ -167,14 +168,9 @@ def _parse_text(column: Column) -> Times:
     seconds = np.where(meridiem == "", seconds, seconds % (_DAY / 2) + (meridiem == "p") * _DAY / 2)
     dmy, mdy, ymd, offsets = np.array([day[:4] for day in days], float).reshape(-1, 4).T
     seconds -= np.nan_to_num(offsets)[day_of]
-    return Times(
-        column,
-        np.fmax(counted, dmy[day_of] * _DAY + seconds),
-        np.fmax(counted, mdy[day_of] * _DAY + seconds),
-        np.fmax(counted, ymd[day_of] * _DAY + seconds),
-        utc | np.isfinite(offsets)[day_of],
-        _year_may_lead(keys, dmy, mdy, ymd),
-    )
+    first, second, third = (np.fmax(counted, d[day_of] * _DAY + seconds) for d in (dmy, mdy, ymd))
+    utc |= np.isfinite(offsets)[day_of]
+    return Times(column, first, second, third, utc, _year_may_lead(keys, dmy, mdy, ymd))
 
 
 def _with_midnight(cell: str) -> str:

@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from fridgebench.errors import FridgeBenchError
 from fridgebench.tables.numbers import Numbers, parse_numbers
-from fridgebench.tables.table import AmbiguityError, Column, Table, name_key, quoted
+from fridgebench.tables.table import AmbiguityError, Column, Table, distinct, name_key, quoted
 from fridgesim.outputs import OUTPUTS, SENSORS
 
 
@@ -56,6 +58,7 @@ _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.spl
 _SENSOR_KEYS = {name_key(sensor): sensor for sensor in SENSORS} | {"dutycycle15m": "duty_cycle"}
 _WORDS = re.compile(r"[kKmM]Wh?|к?Вт|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 _GLUED_UNIT = re.compile(r"(?i)(temp(?:erature|in)?(?=f$)|power(?=kw$))(\w+)")
+_DURATION = re.compile(r"^(\d{1,9}):(\d\d):(\d\d)$")
 _STATISTICS = {"avg", "mean", "average", "max", "raw"}
 _NEVER_THOUSANDS = ("°C", "°F", "K", "kW", "A", "%", "bar", "MPa", "mm", "g", "dB", "on/off", "")
 SENSOR_NAMES = (*SENSORS, "duty_cycle_15m")
@@ -115,6 +118,10 @@ def unit_in_header(source: str, name: str, below: str, sensor: str) -> Unit:
 def parse_readings(table: Table, column: Column, unit: Unit, decimal: str | None = None) -> Numbers:
     """A sensor's numbers, before they are converted from `unit`."""
     switch, small = unit.name == "on/off", unit.name in _NEVER_THOUSANDS
+    if unit.stored == "min":
+        cells, places = distinct(column.text())
+        spelled = pa.array([_DURATION.sub(_as_seconds, cell) for cell in cells], pa.string())
+        column = replace(column, cells=spelled.take(places))
     return parse_numbers(table, column, switch=switch, small=small, decimal=decimal)
 
 
@@ -132,6 +139,10 @@ def in_stored_unit(
             )
         values[rows] = own.convert(numbers.values[rows])
     return values
+
+
+def _as_seconds(clock: re.Match[str]) -> str:
+    return f"{int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])} s"
 
 
 def _split_unit(name: str) -> tuple[str, Unit | None, bool]:

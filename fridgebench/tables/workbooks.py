@@ -1,80 +1,103 @@
 """Tables in xlsx workbooks."""
 
 import io
+import re
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
-from datetime import datetime, timedelta
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any
 
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.tables.grid import MAX_COLUMNS, gather, name_columns, require_size
 from fridgebench.tables.layout import HEAD_ROWS, Expected, Row, find_layout
-from fridgebench.tables.numbers import EITHER_WAY
-from fridgebench.tables.table import AmbiguityError, Table
+from fridgebench.tables.table import UNCOMPUTED, AmbiguityError, Table, uncomputed
+from fridgebench.tables.typed import cell_text
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, SyntaxError, OSError)
+MAX_SHEET_ROWS = 1_048_576  # as in Excel
 
 
 def read_workbook(data: bytes, source: str, expected: Expected, sheet: str | None) -> Table | None:
-    from openpyxl import load_workbook
-
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            require_size(source, size=sum(entry.file_size for entry in archive.infolist()))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            workbook = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return _read_sheet(workbook, source, expected, sheet)
-    except FridgeBenchError:
+            return _read_sheet(_Workbook(data, source), source, expected, sheet)
+    except (FridgeBenchError, MemoryError):
         raise
-    except _DAMAGE as error:
+    except Exception as error:  # openpyxl has no error of its own for a damaged file
         raise FridgeBenchError(
-            f"{source} is not a readable xlsx workbook ({error}). Unpack it if it is an archive, "
-            "or save it again as xlsx or CSV."
+            f"{source} is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
         ) from None
 
 
-def cell_text(value: object) -> str:
-    """A typed cell as text that can be read in one way only."""
-    if isinstance(value, datetime):
-        # Spreadsheets keep times as fractions of a day, so 10:00 may be 09:59:59.9997.
-        return str((value + timedelta(milliseconds=5)).replace(microsecond=0))
-    text = "" if value is None else str(value)
-    return (
-        text + "0" if isinstance(value, float) and EITHER_WAY.fullmatch(text.lstrip("-")) else text
-    )
+class _Workbook:
+    """openpyxl gives either formulas or their results, so a book with formulas is opened twice."""
+
+    def __init__(self, data: bytes, source: str) -> None:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            require_size(source, size=sum(entry.file_size for entry in archive.infolist()))
+            parts = [name for name in archive.namelist() if "worksheets/" in name]
+            computes = any(re.search(rb"[<:]f[ >/]", archive.read(name)) for name in parts)
+            books = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+            # Some writers put 0 for each result, and ask the spreadsheet to work them out.
+            self.zeros_are_stale = any(b'fullCalcOnLoad="1"' in archive.read(n) for n in books)
+        self.source, self.sheets = source, _open_sheets(data, results=True)
+        self.formulas = _open_sheets(data, results=False) if computes else {}
+
+    def rows(self, title: str) -> Iterator[Row]:
+        formulas = self.formulas[title].iter_rows() if self.formulas else repeat(())
+        cells = 0
+        for line, (row, written) in enumerate(zip(self.sheets[title].rows, formulas, strict=False)):
+            require_size(self.source, rows=(cells := cells + len(row)), columns=1)
+            if line == MAX_SHEET_ROWS:
+                raise FridgeBenchError(
+                    f"{self.source} has a cell below row {line:,}, where a sheet ends. Remove it."
+                )
+            texts = [cell_text(cell.value) for cell in row[: MAX_COLUMNS + 1]]
+            for place, cell in enumerate(written[: MAX_COLUMNS + 1]):
+                absent = row[place].value is None and row[place].data_type != "str"
+                stale = self.zeros_are_stale and texts[place] == "0"
+                if cell.data_type == "f" and (absent or stale):
+                    texts[place] = UNCOMPUTED
+            yield texts
 
 
-def _read_sheet(workbook: Any, source: str, expected: Expected, sheet: str | None) -> Table | None:
-    sheets = {page.title: page for page in workbook.worksheets}
-    if sheet is not None and sheet not in sheets:
-        raise FridgeBenchError(f"{source}: {unknown('sheet', sheet, sheets)}")
-    layouts = {}
-    for title in sheets if sheet is None else [sheet]:
-        head = [[cell.strip() for cell in row] for row in islice(_rows(sheets[title]), HEAD_ROWS)]
-        if layout := find_layout(head, expected):
+def _open_sheets(data: bytes, results: bool) -> dict[str, Any]:
+    from openpyxl.reader.excel import ExcelReader
+
+    reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=results)
+    reader.read_chartsheet = lambda *_: None  # it holds no cells, and an empty one fails to load
+    reader.read()
+    for sheet in reader.wb.worksheets:
+        sheet.reset_dimensions()  # some writers state them wrongly
+    return {sheet.title: sheet for sheet in reader.wb.worksheets}
+
+
+def _read_sheet(book: _Workbook, source: str, wanted: Expected, sheet: str | None) -> Table | None:
+    if sheet is not None and sheet not in book.sheets:
+        raise FridgeBenchError(f"{source}: {unknown('sheet', sheet, book.sheets)}")
+    layouts, computed = {}, True
+    for title in book.sheets if sheet is None else [sheet]:
+        head = [[cell.strip() for cell in row] for row in islice(book.rows(title), HEAD_ROWS)]
+        while head and not any(head[-1]):
+            head.pop()
+        computed &= not any(UNCOMPUTED in row for row in head)
+        if layout := find_layout(head, wanted):
             layouts[title] = layout
     if not layouts:
+        if not computed:
+            raise uncomputed(source)
         return None
-    hits = {title: expected.hits(layout.names) for title, layout in layouts.items()}
+    hits = {title: wanted.hits(layout.names) for title, layout in layouts.items()}
     best = [title for title in layouts if hits[title] == max(hits.values())]
     if len(best) > 1:
         raise AmbiguityError(
-            f"{source} has {expected.what} on several sheets: {', '.join(map(repr, best))}.",
+            f"{source} has {wanted.what} on several sheets: {', '.join(map(repr, best))}.",
             "--sheet NAME",
             "save each sheet as a file of its own",
         )
     layout = layouts[best[0]]
-    source = f"{source}, sheet {best[0]!r}" if len(sheets) > 1 else source
-    rows = islice(enumerate(_rows(sheets[best[0]]), 1), layout.body, None)
+    source = f"{source}, sheet {best[0]!r}" if len(book.sheets) > 1 else source
+    rows = islice(enumerate(book.rows(best[0]), 1), layout.body, None)
     arrays, lines, _ = gather(source, ((line, row) for line, row in rows if any(row)), layout.width)
     return Table(source, name_columns(source, layout, arrays, lines, "row"), lines_above=layout.top)
-
-
-def _rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some writers state them wrongly
-    for row in sheet.iter_rows(values_only=True):
-        yield [cell_text(value) for value in row[: MAX_COLUMNS + 1]]

@@ -67,6 +67,21 @@ def test_a_full_disk_leaves_the_earlier_import_as_it_was(root, monkeypatch):
     assert stored_power(root) == 80
 
 
+def test_a_store_of_a_newer_format_is_not_overwritten(root):
+    manifest = root / "recordings/kitchen/manifest.json"
+    newer = manifest.read_text().replace('"format_version": 1', '"format_version": 2')
+    manifest.write_text(newer)
+    with pytest.raises(FridgeBenchError, match="Upgrade fridgebench"):
+        import_recording(readings(90), root, "kitchen", overwrite=True)
+    assert manifest.read_text() == newer
+
+
+def test_a_kill_between_the_two_renames_leaves_the_earlier_import(root):
+    (root / "recordings/kitchen").rename(root / "recordings/.kitchen.replaced")
+    (root / "recordings/.kitchen.partial").mkdir()
+    assert stored_power(root) == 80
+
+
 def test_a_users_own_file_in_the_fridges_folder_is_not_overwritten(root):
     (root / "recordings/kitchen/notes.txt").write_text("mine")
     with pytest.raises(FridgeBenchError, match=r"notes.txt is no part of an import"):

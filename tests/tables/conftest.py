@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from fridgebench.tables.reading import frame_table
+from fridgebench.tables.typed import frame_table
 
 
 @pytest.fixture
