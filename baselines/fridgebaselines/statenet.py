@@ -22,18 +22,23 @@ _POOLINGS = 2 * len(WINDOW_HOURS)
 class Detector(nn.Module):
     """Learnt directions among the errors, shared by all poolings, and one small layer over them."""
 
-    def __init__(self, channels: int, directions: int, hidden: int = 16) -> None:
+    def __init__(
+        self, channels: int, directions: int, hidden: int = 16, dropout: float = 0.3
+    ) -> None:
         super().__init__()
-        self.directions = nn.Parameter(0.1 * torch.randn(channels, directions))
+        self.dropout = dropout
+        self.directions = nn.Parameter(0.01 * torch.randn(channels, directions))
         self.judge = nn.Sequential(nn.Linear(_POOLINGS, hidden), nn.ReLU(), nn.Linear(hidden, 1))
         self.bias = nn.Parameter(torch.full((directions,), -4.0))
 
     def forward(self, x: Tensor, mask: Tensor) -> Tensor:
-        z = x[:, -1].unflatten(1, (_POOLINGS, -1))
+        z = x[:, -1].view(len(x), _POOLINGS, -1)
+        if self.training:  # or it would lean on whatever channel happens to drift in training
+            z = z * (torch.rand(len(z), 1, z.shape[2], device=z.device) > self.dropout)
         # Scaled by the channels that a fridge has, so that noise has the same size on any.
         lengths = ((z != 0).float() @ self.directions.square() + 1e-3).sqrt()
         along = torch.asinh(z.clamp(-30, 30) @ self.directions / lengths / 2)
-        return (self.judge(along.mT).squeeze(-1) + self.bias).logsumexp(-1)
+        return torch.logsumexp(self.judge(along.mT).squeeze(-1) + self.bias, -1)
 
 
 class Statenet(TorchModel):

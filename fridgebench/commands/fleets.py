@@ -8,7 +8,7 @@ import typer
 
 from fridgebench.commands.options import Add, Field, Fridges, Root, Seed, open_fleet
 from fridgebench.engine import spare_the_collector
-from fridgebench.errors import FridgeBenchError
+from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.terminal import say, show_table
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def plot(
 
 def export(
     root: Root,
-    out: Annotated[Path, typer.Argument(help="Gets a folder per fridge.", metavar="OUT")],
+    out: Annotated[Path, typer.Argument(help="The folder to write.", metavar="OUT")],
     seed: Seed = None,
     fridges: Fridges = None,
     add: Add = None,
@@ -97,21 +97,25 @@ def export(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace earlier exports.")
     ] = False,
+    form: Annotated[str, typer.Option("--format", metavar="csv|parquet")] = "csv",
     duty_cycle_15m: Annotated[
         bool, typer.Option("--duty-cycle-15m", help="Name the column duty_cycle so.")
     ] = False,
 ) -> None:
-    """Write CSV files in the layout of the paper's release."""
+    """Write CSV files in the layout of the paper's release, or Parquet files by split."""
     from fridgebench.release.export import export_fleet
+    from fridgebench.release.parquet import export_parquet
 
+    if form not in ("csv", "parquet"):
+        raise FridgeBenchError(unknown("format", form, ("csv", "parquet")))
+    if form == "parquet" and duty_cycle_15m:
+        raise FridgeBenchError("--duty-cycle-15m is for CSV files. Leave it out.")
     fleet = open_fleet(root, seed, fridges, add, field)
-    export_fleet(
-        fleet,
-        out,
-        overwrite=overwrite,
-        progress=True,
-        duty_column="duty_cycle" + "_15m" * duty_cycle_15m,
-    )
+    if form == "parquet":
+        export_parquet(fleet, out, overwrite=overwrite, progress=True)
+    else:
+        duty_column = "duty_cycle_15m" if duty_cycle_15m else "duty_cycle"
+        export_fleet(fleet, out, overwrite=overwrite, progress=True, duty_column=duty_column)
     say(f"Wrote {len(fleet)} fridges to {out}")
 
 

@@ -14,16 +14,20 @@ CONFIGS = {path.stem: yaml.safe_load(path.read_text()) for path in CONF_FOLDER.g
 
 
 def quick(name):
-    return build_model({**CONFIGS[name], **({"epochs": 1} if name == "gru" else {})})
+    return build_model({**CONFIGS[name], **({"epochs": 1} if "epochs" in CONFIGS[name] else {})})
 
 
 def test_every_model_has_a_config():
     targets = {config["_target_"] for config in CONFIGS.values()}
-    assert targets == {f"fridgebaselines.{name}" for name in fridgebaselines.__all__}
+    assert targets == {
+        f"fridgebaselines.{name}" for name in fridgebaselines.__all__ if name[0].isupper()
+    }
 
 
 @pytest.mark.parametrize("name", sorted(CONFIGS))
 def test_a_config_repeats_its_classes_defaults_and_conforms(name):
+    if name == "chronos":
+        pytest.importorskip("chronos")
     configured = build_model(CONFIGS[name])
     default = type(configured)()
     for key in {*CONFIGS[name], "threshold"} & vars(default).keys():

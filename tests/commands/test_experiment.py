@@ -165,3 +165,29 @@ def test_the_main_job_runs_without_torch_and_on_a_narrow_terminal(
     options = [f"data.root={small_root}", "data.generate=false", "hydra.run.dir=łódź"]
     assert r"\u0142" in experiment(*options, cwd=tmp_path).stdout
     assert "make install" in experiment("model=gru", *options, cwd=tmp_path, status=1).stderr
+
+
+def test_optuna_maximises_the_validation_score_of_a_network(small_root, tmp_path):
+    pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
+    (tmp_path / "conf/model").mkdir(parents=True)
+    (tmp_path / "conf/model/mine.yaml").write_text(
+        "_target_: fridgebench.TorchModel\nepochs: 3\nlearning_rate: 0.01\n"
+        "network: {_target_: tests.models.test_torch_model.Small, _partial_: true, width: 144}\n"
+        "features: {_target_: hydra.utils.get_method, path: fridgebaselines.signals}"
+    )
+    options = [
+        f"data.root={small_root}",
+        "data.generate=false",
+        "hydra.sweep.dir=sweep",
+        "model=mine",
+    ]
+    search = [
+        "hydra/sweeper=optuna",
+        "hydra.sweeper.n_trials=2",
+        "model.learning_rate=interval(0.0001,0.05)",
+    ]
+    experiment("-m", "--config-dir=conf", *options, *search, cwd=tmp_path)
+    scores = [result(tmp_path / "sweep" / job)["validation"]["warning_score"] for job in "01"]
+    assert (
+        OmegaConf.load(tmp_path / "sweep/optimization_results.yaml").best_value == max(scores) > 0
+    )

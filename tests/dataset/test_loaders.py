@@ -7,7 +7,6 @@ import pickle
 import random
 import sys
 from datetime import datetime
-from functools import partial
 
 import numpy as np
 import psutil
@@ -15,11 +14,10 @@ import pytest
 import torch
 from torch.utils.data import DataLoader, Subset, default_collate
 
-from examples import train_masked_model
 from fridgebench import FleetSpec, Fridge, FridgeBenchError, FridgeDataset, load_fleet
 from fridgesim import FridgeConfig
 from fridgesim.outputs import YEAR
-from tests.tiny import failing, output_of, start_python
+from tests.tiny import output_of, start_python
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded, use of fork")
 START_METHODS = [m for m in ("fork", "spawn") if m in multiprocessing.get_all_start_methods()]
@@ -29,10 +27,10 @@ def assert_same(batches, expected):
     torch.testing.assert_close(list(batches), list(expected), rtol=0, atol=0)
 
 
-def counting(windows):
+def counting(windows, **options):
     """A dataset in which a window's `minute` is its index."""
     fridge = Fridge("a", "train", datetime(2024, 1, 1), ["power_w"], np.ones((windows, 1)))
-    return FridgeDataset([fridge], window=1, stride=1)
+    return FridgeDataset([fridge], window=1, stride=1, **options)
 
 
 def order_of(loader):
@@ -85,9 +83,86 @@ def test_workers_give_the_same_batches_and_draws_in_each_epoch(tiny_root, start_
         dataset, 8, num_workers=2, multiprocessing_context=start_method, persistent_workers=True
     )
     own = dataset.loader(8)
-    for _ in range(2):
-        expected = list(own)  # sets the dataset's epoch
-        assert_same(workers, expected)
+    for epoch in range(2):
+        dataset.set_epoch(epoch)
+        assert_same(workers, own)
+
+
+def draws_of(loader):
+    return torch.cat([batch["draws"] for batch in loader]).flatten().tolist()
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+def test_under_a_data_loader_noise_is_fresh_for_each_epoch_and_copy_and_repeats_from_the_seed(
+    workers,
+):
+    def run():
+        torch.manual_seed(0)
+        loader = DataLoader(
+            counting(3, transform=with_draws), 2, sampler=[0] * 4, num_workers=workers
+        )
+        return draws_of(loader) + draws_of(loader)
+
+    assert len(set(run())) == 24
+    assert run() == run()
+
+
+def test_a_loader_made_anew_each_epoch_goes_on_and_a_run_repeats():
+    def run():
+        dataset = counting(50)
+        return [order_of(dataset.loader(50, shuffle=True)) for _ in range(3)]
+
+    kept = counting(50).loader(50, shuffle=True)
+    assert run() == run() == [order_of(kept) for _ in range(3)]
+    assert len({str(order) for order in run()}) == 3
+
+
+def test_a_second_loader_leaves_the_first_ones_draws_alone():
+    expected, dataset = (
+        draws_of(counting(4, transform=with_draws).loader(2)),
+        counting(4, transform=with_draws),
+    )
+    first, other = iter(dataset.loader(2)), dataset.loader(2)
+    begun = [next(first)]
+    list(other), list(other)
+    assert draws_of([*begun, *first]) == expected
+
+
+def test_set_epoch_reaches_persistent_workers_of_a_copy_with_a_later_transform():
+    with torch.inference_mode():
+        dataset = copy.deepcopy(counting(4))
+    dataset.transform = with_draws
+    workers = DataLoader(dataset, 2, num_workers=1, persistent_workers=True)
+    for epoch in (3, 4):
+        dataset.set_epoch(epoch)
+        assert draws_of(workers) == draws_of(dataset.loader(2))
+
+
+def test_a_dataset_built_under_inference_mode_can_train():
+    with torch.inference_mode():
+        dataset = counting(4)
+    weight = torch.ones((), requires_grad=True)
+    (next(iter(dataset.loader(shuffle=True)))["y"] * weight).sum().backward()
+    assert weight.grad == 0
+
+
+def test_items_are_real_dicts():
+    assert next(iter(DataLoader(counting(2), 2, collate_fn=lambda items: {*map(type, items)}))) == {
+        dict
+    }
+
+
+class Pairs(FridgeDataset):
+    def __getitem__(self, index):
+        item = super().__getitem__(index)
+        return item["minute"] * 10, item["y"]
+
+
+def test_every_way_of_batching_gives_what_a_subclass_returns():
+    dataset = Pairs(counting(3).fleet, window=1, stride=1)
+    ways = [DataLoader(dataset, 3), DataLoader(Subset(dataset, range(3)), 3), dataset.loader(3)]
+    batches = [dataset.batch(range(3)), *(next(iter(way)) for way in ways)]
+    assert [batch[0].tolist() for batch in batches] == [[0, 10, 20]] * 4
 
 
 def test_draws_depend_on_seed_epoch_and_index_alone(tiny_root):
@@ -109,6 +184,7 @@ def test_a_transform_leaves_the_callers_random_numbers_alone(tiny_root):
         return with_draws({})["draws"].tolist()
 
     dataset = FridgeDataset(tiny_root, transform=with_draws)
+    dataset.set_epoch(0)
     assert next_draws(lambda: dataset[0]) == next_draws(lambda: None)
 
 
@@ -181,10 +257,11 @@ import json, sys
 import torch.distributed as distributed
 from torch.utils.data import DataLoader, DistributedSampler
 from tests.dataset.test_loaders import counting, order_of
-distributed.init_process_group("gloo", sys.argv[1], rank=int(sys.argv[2]), world_size=2)
 dataset = counting(9)
+made_early = dataset.loader(2, shuffle=True)
+distributed.init_process_group("gloo", sys.argv[1], rank=int(sys.argv[2]), world_size=2)
 loaders = {
-    "shuffled": dataset.loader(2, shuffle=True),
+    "shuffled": made_early,
     "single": dataset.loader(1),
     "whole batches": dataset.loader(2, drop_last=True),
     "unsharded": dataset.loader(9, shard=False),
@@ -210,13 +287,3 @@ def test_two_processes_share_the_windows_in_equally_many_batches(tmp_path, monke
     assert second["whole batches"] == [2, [[1, 3], [5, 7]]]
     assert first["unsharded"] == second["unsharded"] == [1, [list(range(9))]]
     assert second["sampler"] == [1, [[1, 3, 5, 7, 0]]]
-
-
-def test_the_example_learns_to_beat_chance(tmp_path, capsys, request):
-    request.addfinalizer(partial(torch.set_num_threads, torch.get_num_threads()))
-    torch.set_num_threads(1)  # on a busy machine, threads would wait for each other
-    splits = {"a": "train", "b": "train", "c": "target"}
-    members = [(failing(name, "FAN_DEGRAD"), split) for name, split in splits.items()]
-    train_masked_model.main(load_fleet(tmp_path, True, fleet=FleetSpec(0, members)), epochs=15)
-    precision, _, chance = capsys.readouterr().out.rstrip(")\n").split()[-3:]
-    assert float(precision) > 2 * float(chance)

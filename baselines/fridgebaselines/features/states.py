@@ -20,7 +20,8 @@ from fridgesim.outputs import DAY, HOUR
 
 WIDTH = len(SENSORS)
 _LEAST_VARIANCE = 1e-3  # of a sensor whose variance over all states is 1
-_RIDGE = 3.0
+_RIDGE, _LEAST_PENALTY = 1.0, 0.01
+_PRUNINGS, _SIGNIFICANCE = 12, 10.0
 _LEAST_MINUTES = 20
 _LARGEST_ERROR = 6.0
 _STEPS, _DAYS_A_STEP, _STARTS = 60, 4, 3
@@ -46,7 +47,7 @@ def _descend(days: FridgeDataset, states: int) -> Tensor:
 
 def _surprise(gate: Tensor, x: Tensor) -> Tensor:
     shares, before, now = _minutes(gate, x)
-    _, variance, counts = _regress(shares, before, now)
+    variance, counts = _regress(shares, before, now)
     return (counts * (variance + _LEAST_VARIANCE).log()).sum() / counts.sum()
 
 
@@ -56,16 +57,33 @@ def _minutes(gate: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return (torch.cat([now, before], -1).clamp(-8, 8) @ gate).softmax(-1), before, now
 
 
-def _regress(shares: Tensor, before: Tensor, now: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """By state: a ridge regression's weights, the variance of its errors, and the minutes."""
-    both, size = torch.cat([before, now], -1).unsqueeze(-3), before.shape[-1]
-    moments = (shares.mT.unsqueeze(-1) * both).mT @ both
-    gram, cross = moments[..., :size, :size], moments[..., :size, size:]
-    penalty = torch.diag(torch.tensor([_RIDGE] * (size - 1) + [1e-2], dtype=gram.dtype))
-    weights = torch.linalg.solve(gram + penalty, cross)
-    squares = moments.diagonal(0, -2, -1)[..., size:] - (weights * cross).sum(-2)
-    counts = shares.sum(-2).unsqueeze(-1)
-    return weights, (squares.clamp(min=0) + _LEAST_VARIANCE) / (counts + 1e-3), counts
+def _regress(shares: Tensor, before: Tensor, now: Tensor) -> tuple[Tensor, Tensor]:
+    """By state: the variance of a ridge regression's errors, and the minutes."""
+    gram, cross, squares, counts = _moments(shares, before, now)
+    weights = torch.linalg.solve(gram + _RIDGE * torch.eye(gram.shape[-1]), cross)
+    return (squares - (weights * cross).sum(-2)).clamp(min=0) / counts, counts
+
+
+def _regress_sparsely(shares: Tensor, before: Tensor, now: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Also the weights, of which only the significant stay: the others would carry drift in."""
+    gram, cross, squares, counts = _moments(shares.double(), before.double(), now.double())
+    penalties = torch.ones_like(cross.mT)
+    for _ in range(_PRUNINGS):
+        penalties[..., -1] = _LEAST_PENALTY  # the constant
+        weights = torch.linalg.solve(gram[:, None] + penalties.diag_embed(), cross.mT[..., None])[
+            ..., 0
+        ]
+        explained = (weights * (2 * cross.mT - weights @ gram)).sum(-1)
+        variance = (squares - explained).clamp(min=0) / counts
+        penalties = _SIGNIFICANCE * variance[..., None] / (weights.square() + 1e-10)
+        penalties = penalties.clamp(_LEAST_PENALTY, 1e9)
+    return weights.mT.float(), variance.float(), counts.float()
+
+
+def _moments(shares: Tensor, before: Tensor, now: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    weighted = (shares.mT.unsqueeze(-1) * before.unsqueeze(-3)).mT
+    gram, cross = weighted @ before.unsqueeze(-3), weighted @ now.unsqueeze(-3)
+    return gram, cross, shares.mT @ now.square(), shares.sum(-2).unsqueeze(-1) + 1e-3
 
 
 class StateErrors:
@@ -101,10 +119,8 @@ class StateErrors:
 
         usual = torch.from_numpy(readings.mask[:FIRST_WEEK].mean(axis=0) > 0.5)
         shares, before, now, measured = stretch(SETTLING_MINUTES, FIRST_WEEK)
-        fitted = _regress(
-            (shares * (measured >= usual).all(-1, True)).double(), before.double(), now.double()
-        )
-        weights, variance, counts = (part.float() for part in fitted)
+        complete = (measured >= usual).all(-1, True)
+        weights, variance, counts = _regress_sparsely(shares * complete, before, now)
         # A sensor that a state fixes, such as a switch, has no errors to learn from.
         gain = (
             variance.rsqrt()
