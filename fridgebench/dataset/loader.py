@@ -27,6 +27,8 @@ class BatchLoader:
     gets its own windows, in the same number of batches.
     """
 
+    batch_sampler = None  # as on a DataLoader, for the trainers that look at `sampler`
+
     def __init__(
         self, dataset: Batches, batch_size: int, shuffle: bool, drop_last: bool, shard: bool
     ) -> None:

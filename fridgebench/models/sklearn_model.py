@@ -17,6 +17,7 @@ from fridgebench.models.classes import find_function, function_name
 from fridgebench.models.estimators import estimator_bytes, estimator_from
 from fridgesim.outputs import HOUR
 
+WARM_UP_HOURS = 168  # no alert is raised in them, and features such as `signals` are still 0
 _RISK_METHODS = ("predict_proba", "decision_function")
 _DETECTOR_METHODS = ("score_samples", "decision_function")
 
@@ -63,7 +64,9 @@ class SklearnModel:
         for fridge in fridges:
             readings = fridge.readings
             columns = hourly_columns(self.features or Readings.hourly, readings, width)
-            kept, width = np.flatnonzero(_judged(readings))[:: self.every], columns.shape[1]
+            judged = _judged(readings)
+            judged[: WARM_UP_HOURS if len(judged) > 2 * WARM_UP_HOURS else 0] = False
+            kept, width = np.flatnonzero(judged)[:: self.every], columns.shape[1]
             parts.append(
                 [one[kept] for one in (columns, fridge.hourly_labels(), *hourly_truth(fridge))]
             )

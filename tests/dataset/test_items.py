@@ -232,7 +232,7 @@ def test_indices_work_as_for_a_list():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"split": "test"}, "Unknown split 'test'.*train, target, all"),
+        ({"split": "tests"}, "Unknown split 'tests'.*train, target, all"),
         ({"sensors": ["power"]}, "Unknown sensor 'power'. Did you mean 'power_w'"),
         ({"sensors": ["fault_indicator"]}, "Unknown sensor 'fault_indicator'"),
         ({"sensors": []}, "sensors is empty"),

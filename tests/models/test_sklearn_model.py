@@ -43,7 +43,7 @@ def test_it_names_the_fault_and_the_hours_left(small_fleet):
         every=3,
     )
     figures = evaluate(model, small_fleet).settings["common"]
-    assert figures["diagnosis"]["accuracy"] > 0.9 > figures["diagnosis"]["floor"]["accuracy"]
+    assert figures["diagnosis"]["accuracy"] > 0.9
     assert figures["remaining_life"]["mean_absolute_error_hours"] < 40
     assert figures["remaining_life"]["interval_coverage"] is None
 

@@ -25,7 +25,8 @@ _PRUNINGS, _SIGNIFICANCE = 12, 10.0
 _LEAST_MINUTES = 20
 _LARGEST_ERROR = 6.0
 _STEPS, _DAYS_A_STEP, _STARTS = 60, 4, 3
-_BLOCK_MINUTES = 7 * DAY
+_BLOCK_MINUTES = 2 * DAY
+_BLOCK_HOURS, _LEAST_DISPERSION = 2, 1.0
 
 
 def learn_gate(days: FridgeDataset, states: int) -> Floats:
@@ -122,21 +123,25 @@ class StateErrors:
         complete = (measured >= usual).all(-1, True)
         weights, variance, counts = _regress_sparsely(shares * complete, before, now)
         # A sensor that a state fixes, such as a switch, has no errors to learn from.
-        gain = (
-            variance.rsqrt()
-            * (counts >= _LEAST_MINUTES)
-            * (variance > _LEAST_VARIANCE / 10)
-            * usual
-        )
-        weights = (weights * gain.unsqueeze(-2)).permute(1, 0, 2)
-        parts = []
-        for first in range(FIRST_WEEK, end, _BLOCK_MINUTES):
-            shares, before, now, measured = stretch(first, min(first + _BLOCK_MINUTES, end))
-            forecast = (before @ weights.flatten(1)).view(len(now), -1, WIDTH)
-            errors = (now.unsqueeze(1) * gain - forecast).clamp_(-_LARGEST_ERROR, _LARGEST_ERROR)
-            weight = shares.unsqueeze(-1) * measured.unsqueeze(1)
-            score, count = (
-                one.view(-1, HOUR, gain.numel()).sum(1) for one in (errors * weight, weight)
+        varies = (counts >= _LEAST_MINUTES) & (variance > _LEAST_VARIANCE / 10) & usual
+        gain = variance.clamp(min=1e-9).rsqrt() * varies
+        weights = (weights * gain.unsqueeze(-2)).permute(1, 0, 2).flatten(1)
+
+        def hourly(shares: Tensor, before: Tensor, now: Tensor, measured: Tensor) -> Tensor:
+            errors = now.unsqueeze(1) * gain - (before @ weights).view(len(now), -1, WIDTH)
+            weight = shares.unsqueeze(-1) * (measured.unsqueeze(1) & varies)
+            weighted = errors.clamp_(-_LARGEST_ERROR, _LARGEST_ERROR).mul_(weight)
+            return torch.stack(
+                [one.view(-1, HOUR, gain.numel()).sum(1) for one in (weighted, weight)]
             )
-            parts.append(torch.stack([score, count * (gain > 0).flatten()]))
+
+        # Errors that hang together from minute to minute say less than their number suggests.
+        score, count = (
+            hourly(shares, before, now, measured).view(2, -1, _BLOCK_HOURS, gain.numel()).sum(2)
+        )
+        dispersion = (score.square().sum(0) / count.sum(0).clamp(min=1)).clamp(
+            min=_LEAST_DISPERSION
+        )
+        firsts = range(FIRST_WEEK, end, _BLOCK_MINUTES)
+        parts = [hourly(*stretch(at, min(at + _BLOCK_MINUTES, end))) / dispersion for at in firsts]
         return torch.cat(parts, 1).numpy()
