@@ -26,6 +26,14 @@ DateOrder = Annotated[Text, _flag("--date-order dmy|mdy|ymd", "What comes first 
 Timezone = Annotated[Text, _flag("--timezone ZONE", "The zone of local times, as Europe/Berlin.")]
 Decimal = Annotated[Text, _flag("--decimal point|comma", "The decimal mark in numbers like 1.234.")]
 Encoding = Annotated[Text, _flag("--encoding NAME", "The files' code page, such as cp1251.")]
+Hold = Annotated[
+    bool | None, _flag("--hold/--no-hold", "Whether a value lasts until the next row.")
+]
+Energy = Annotated[Text, _flag("--energy total|interval", "A running total, or each row's use.")]
+Step = Annotated[Text, _flag("--step TIME", "Between rows that have no times, such as 1s.")]
+Start = Annotated[Text, _flag("--start DATE", "When a file without dates starts, as 2024-01-31.")]
+Missing = Annotated[list[float] | None, _flag("--missing CODE", "Means no reading. Repeatable.")]
+Append = Annotated[bool, _flag("--append", "Add to an earlier import, with its flags as defaults.")]
 
 
 def import_files(
@@ -34,13 +42,19 @@ def import_files(
     name: Annotated[str, typer.Option(help="The fridge's name.")],
     columns: Columns = None,
     failures: Failures = None,
-    split: Annotated[str, typer.Option(help="Its split.", metavar="train|target")] = "target",
+    split: Annotated[Text, _flag("--split train|target", "Its split; target by default.")] = None,
     units: Units = None,
     date_order: DateOrder = None,
     timezone: Timezone = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Annotated[str | None, typer.Option(help="Which sheet of a workbook.")] = None,
+    hold: Hold = None,
+    energy: Energy = None,
+    step: Step = None,
+    start: Start = None,
+    missing: Missing = None,
+    append: Append = False,
     overwrite: Annotated[bool, _flag("--overwrite", "Replace an earlier import.")] = False,
 ) -> None:
     """Add a real fridge to a root, from a logger's or a smart plug's files."""
@@ -59,7 +73,13 @@ def import_files(
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
+        hold=hold,
+        energy=energy,
+        step=step,
+        start=start,
+        missing=missing or None,
         overwrite=overwrite,
+        append=append,
     )
     say(recording.summary)
     for warning in recording.warnings:

@@ -2,15 +2,20 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import timedelta, timezone, tzinfo
+from functools import cache
+from itertools import product
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
 
 from fridgebench.errors import FridgeBenchError
+from fridgebench.importing.notes import Notes
+from fridgebench.tables.dates import ZONE_HOURS
 from fridgebench.tables.table import AmbiguityError, Column, Flags, Rows
-from fridgebench.tables.times import Seconds
+from fridgebench.tables.times import Seconds, Times, to_datetime
 
 TIMEZONE_FLAG = "--timezone with the clock's zone, such as Europe/Berlin or UTC"
 OFFSET_REWRITE = "write every time with its offset, as in 2024-01-31 14:05+01:00"
@@ -22,8 +27,18 @@ _TYPICAL_ZONES = (
 )  # fmt: skip
 _DAY = 86400
 _JITTER_SECONDS = 300
+# The ways to state a zone, the most telling first.
+_PLACE = r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/+-]+"
+_OFFSET = r"(?:(?i:utc|gmt) ?|(?<![\w.:/-]))[+-]\d\d?(?::?\d\d)?\b"
+_UTC = r"(?i:utc|gmt)(?![a-z]|.?(?i:offset))"
+_ABBREVIATION = rf"\b(?:{'|'.join(ZONE_HOURS).upper()})\b"
+_ABOUT_ZONES = re.compile(
+    r"(?i)time.?zone|zeitzone|fuseau|zona horaria|\btz\b|(utc|gmt).?offset"
+    r"|time(stamp)?s? (are|in)\b"
+)
 
 
+@cache
 def find_zone(name: str) -> tzinfo:
     """A zone by its name in any letter case, or a fixed offset such as +02:00."""
     if match := re.fullmatch(r"(?i)(?:utc|gmt)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
@@ -35,7 +50,64 @@ def find_zone(name: str) -> tzinfo:
     return ZoneInfo(known[name.casefold()])
 
 
-def to_utc(stamps: Column, seconds: Seconds, local: Flags, zone: tzinfo) -> Seconds:
+def place_times(
+    times: Times, wall: Seconds, given: tzinfo | None, notes: Notes
+) -> tuple[Seconds, tzinfo | None]:
+    """Turn local times to UTC by the zone that the file states or the user gave, if any."""
+    stamps, local = times.column, ~times.utc & np.isfinite(wall)
+    if not local.any():
+        return wall, given
+    stated, firm = _stated_zone(times)
+    zone = stated if firm else given or stated
+    if zone is None and times.zones:
+        problem = f"{stamps.cite(local.argmax())} names a zone whose offset is not certain."
+        raise AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
+    if given is None and not firm:
+        require_no_repeated_hour(stamps, wall, local)
+    if zone is None:
+        return wall, None
+    seconds = to_utc(stamps, wall, local, zone)
+    if zone is stated:
+        doubt = "" if firm else " If its clock changes in summer, pass --timezone."
+        notes.add(f"Times are in {zone}, as the file states.{doubt}")
+        if given and not np.array_equal(_both_passes(wall[local], given)[0], seconds[local]):
+            clash = f"{stamps.source} states that its times are in {zone}, so {given} is not used."
+            notes.add(f"{clash} Correct the file if it is wrong.", warning=True)
+    reason = "Rows skipped, as their hour occurs twice and their order does not say which it is"
+    notes.count(reason, stamps, np.isnan(seconds) & local, warning=True)
+    return seconds, zone
+
+
+def stored_to_utc(wall: Seconds, zone: tzinfo) -> Seconds:
+    """Times that were stored as written. They hold no repeated hour, which would be refused."""
+    seconds = _both_passes(wall, zone)[0]
+    if np.isnan(seconds).any():
+        raise FridgeBenchError(
+            f"The stored time {to_datetime(wall[np.isnan(seconds).argmax()])} does not exist in "
+            f"{zone}. For a clock that never changes, give --timezone its offset, such as +01:00."
+        )
+    return seconds
+
+
+def _stated_zone(times: Times) -> tuple[tzinfo | None, bool]:
+    """The zone in the cells, the header or the lines above, and whether it holds all year."""
+    if times.zones:
+        one_place = len(times.zones) == 1 and "/" in times.zones[0]
+        return (find_zone(times.zones[0]), True) if one_place else (None, False)
+    header = f"{times.column.name} {times.column.unit}"
+    above = "\n".join(filter(_ABOUT_ZONES.search, times.column.above.splitlines()))
+    for text, pattern in product((header, above), (_PLACE, _OFFSET, _UTC, _ABBREVIATION)):
+        if match := re.search(pattern, text.replace("−", "-")):
+            name = match[0].replace(" ", "").casefold()
+            firm = pattern in (_PLACE, _UTC) or (pattern == _OFFSET and text is header)
+            with suppress(FridgeBenchError):
+                return find_zone(f"{ZONE_HOURS[name]:+}" if name in ZONE_HOURS else name), firm
+    return None, False
+
+
+def to_utc(
+    stamps: Column, seconds: Seconds, local: Flags, zone: tzinfo, in_sequence: bool = True
+) -> Seconds:
     """Turn the `local` rows to UTC. The order of rows tells the two passes of a repeated hour.
 
     Where it does not, the time is NaN.
@@ -50,7 +122,7 @@ def to_utc(stamps: Column, seconds: Seconds, local: Flags, zone: tzinfo) -> Seco
             "offset, such as +01:00."
         )
     for hour in _repeating_hours(wall, early != late):
-        second_pass = _second_pass(wall[hour])
+        second_pass = _second_pass(wall[hour], wall if in_sequence else wall[hour])
         if second_pass is None:
             early[hour] = np.nan
         else:
@@ -110,7 +182,12 @@ def _repeating_hours(wall: Seconds, twice: Flags) -> Iterator[Rows]:
         yield rows[days == day]
 
 
-def _second_pass(wall: Seconds) -> int | None:
-    steps = np.diff(wall)
-    back = np.flatnonzero(steps <= 0 if len(wall) == 2 else steps < 0)
+def _second_pass(hour: Seconds, wall: Seconds) -> int | None:
+    steps = np.diff(hour)
+    back = np.flatnonzero(steps <= 0 if len(hour) == 2 else steps < 0)
+    ends, begins = hour[-1] == wall.max(), hour[0] == wall.min()
+    if (
+        len(back) == 0 and ends != begins
+    ):  # the file stops in the first pass or starts in the second
+        return len(hour) if ends else 0
     return int(back[0]) + 1 if len(back) == 1 else None

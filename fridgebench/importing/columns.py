@@ -1,6 +1,5 @@
 """Which column, or which entity's rows, holds which sensor."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,19 +7,37 @@ from typing import Any
 import numpy as np
 
 from fridgebench.errors import FridgeBenchError, unknown
-from fridgebench.importing.entities import entity_names, find_entity_column, named_entity_columns
+from fridgebench.importing.entities import (
+    entity_names,
+    find_entity_columns,
+    keys_for,
+    named_entity_columns,
+)
 from fridgebench.tables.numbers import is_number
-from fridgebench.tables.table import Column, Table, distinct, name_key, quoted, sample_cells
+from fridgebench.tables.table import (
+    Column,
+    Table,
+    distinct,
+    name_key,
+    name_stem,
+    quoted,
+    sample_cells,
+)
 from fridgebench.tables.time_columns import find_time_column, with_clock
 from fridgebench.tables.times import TIME_EXAMPLE
-from fridgebench.tables.units import sensor_named
+from fridgebench.tables.units import parse_unit, sensor_named, without_unit
 from fridgesim.outputs import SENSORS
 
 TIME_ROLE = "timestamp"
 VALUE_ROLE = "value"
 
+UNDATED_ADVICE = (
+    " If the rows have only clock times, pass --start with the day of the earliest, as in --start "
+    "2024-01-31. If they have no times, pass --step too, as in --step 1s."
+)
+
 VALUE_NAMES = ("state", "value", "reading", "val", "mean")
-_UNIT_NAMES = ("unit", "units", "unit_of_measurement", "uom")
+_UNIT_NAMES = ("unit", "units", "unitofmeasurement", "uom", "einheit", "unité", "unidad", "eenheid")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +75,28 @@ def check_mapping(columns: Mapping[Any, str]) -> dict[str, str]:
 
 
 def find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
-    entities = find_entity_column(table, mapping)
-    listed = set() if entities is None else set(entity_names(entities))
+    labels = find_entity_columns(table, mapping)
+    listed = {name for column in labels for name in entity_names(column)}
     found = {key: _column_for(table, key, listed) for key in mapping}
-    mapped = {key: column for key, column in found.items() if column is not None}
+    places = {key: column.position - 1 for key, column in found.items() if column is not None}
+    rest, used = {k: role for k, role in mapping.items() if k not in places}, set(places)
+    in_columns = {mapping[key] for key in places} | {sensor_named(c.name) for c in table.columns}
+    entities: int | None = None
+    taken: set[str] = set()
+    for place in (column.position - 1 for column in labels):
+        names, of_row = distinct(table.columns[place].text())
+        keys = [keys_for(name, names, rest) for name in names]
+        chosen = {key for of_name in keys for key in of_name}
+        if entities is None and not (chosen and {rest[key] for key in chosen} <= in_columns):
+            entities, taken = place, chosen
+        elif chosen := chosen - taken:
+            # A name that gives no sensor its values picks a device, for all sensors.
+            wanted = np.array([bool(chosen.intersection(of_name)) for of_name in keys])
+            table, used = table.take(np.flatnonzero(wanted[of_row])), used | chosen
+            rest = {key: role for key, role in rest.items() if key not in chosen}
+    mapped = {key: table.columns[place] for key, place in places.items()}
     roles = {mapping[key]: column for key, column in mapped.items()}
-    dates = roles[TIME_ROLE] if TIME_ROLE in roles else _time_column(table)
-    stamps = with_clock(dates, table.columns)
+    stamps = with_clock(roles.get(TIME_ROLE) or _time_column(table), table.columns)
     picks = [_pick(mapping[key], c) for key, c in mapped.items() if mapping[key] in SENSORS]
     picks += [
         _pick(sensor, column)
@@ -73,14 +105,12 @@ def find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
         and sensor not in roles
         and column not in mapped.values()
     ]
-    streams = []
-    if picks:
-        if len(picks) == 1 and (units := table.find(_UNIT_NAMES)) is not None:
-            picks = [replace(picks[0], units=units)]
-        streams.append(Stream(table, stamps, tuple(picks), frozenset(mapped)))
+    picks = [replace(p, units=_unit_column(table, p.column, len(picks) == 1)) for p in picks]
+    streams = [Stream(table, stamps, tuple(picks), frozenset(used))] if picks else []
     if entities is not None:
-        rest = {key: role for key, role in mapping.items() if key not in mapped}
-        streams += _entity_streams(table, stamps, entities, rest, roles, frozenset(mapped))
+        streams += _entity_streams(
+            table, stamps, table.columns[entities], rest, roles, frozenset(used)
+        )
     _require_one_source_each(table, streams)
     return streams
 
@@ -106,16 +136,30 @@ def _column_for(table: Table, key: str, entities: set[str]) -> Column | None:
                 "the column by its header, or rename the entity."
             )
         return table.columns[int(key) - 1]
-    # "Temperature" is enough for "Temperature (°F)".
-    stems = [c for c in table.columns if name_key(re.split(r"[(\[]", c.name)[0]) == name_key(key)]
-    return stems[0] if len(stems) == 1 and key else None
+    # "Temperature" is enough for "Temperature (°F)", and "Power" for the nested "ENERGY.Power".
+    for shorten in (name_stem, lambda name: name.rpartition(".")[2], without_unit):
+        alike = [c for c in table.columns if name_key(shorten(c.name)) == name_key(key)]
+        if len(alike) == 1 and key:
+            return alike[0]
+    return None
+
+
+def _unit_column(table: Table, values: Column, alone: bool) -> Column | None:
+    """The next column if it holds units, or any of that name if there is but one sensor."""
+    for column in table.columns[values.position :][:1]:
+        cells = sample_cells(column)
+        named = name_key(column.name) in _UNIT_NAMES or not column.name
+        if named and cells and all(map(parse_unit, cells)) and (column.name or len(cells[0]) > 1):
+            return column
+    named_so = [c for c in table.columns if name_key(c.name.split(".")[-1]) in _UNIT_NAMES]
+    return named_so[0] if alone and len(named_so) == 1 else None
 
 
 def _time_column(table: Table) -> Column:
     if (column := find_time_column(table)) is None:
         raise FridgeBenchError(
             f"{table.source} has no column of dates and times like {TIME_EXAMPLE}. If one holds "
-            f"them, name it with --map COLUMN={TIME_ROLE}."
+            f"them, name it with --map COLUMN={TIME_ROLE}.{UNDATED_ADVICE}"
         )
     return column
 
@@ -131,8 +175,7 @@ def _entity_streams(
     names, places = distinct(entities.text())
     streams = []
     for place, name in enumerate(names):
-        alike = (key for key in mapping if key not in names and name_key(key) == name_key(name))
-        keys = [name] * (name in mapping) + list(alike)
+        keys = keys_for(name, names, mapping)
         sensor = mapping[keys[0]] if keys else sensor_named(name)
         if sensor in SENSORS and (keys or sensor not in (*mapping.values(), *roles)):
             values = roles.get(VALUE_ROLE) or _value_column(table, stamps, entities)
@@ -140,7 +183,7 @@ def _entity_streams(
             part = table.take(rows)
             column = part.columns[values.position - 1]
             header = f"{name} {values.name}" if "(" in values.name else name
-            pick = Pick(sensor, header, quoted(name), column, part.find(_UNIT_NAMES))
+            pick = Pick(sensor, header, quoted(name), column, _unit_column(part, column, True))
             streams.append(Stream(part, stamps.take(rows), (pick,), used.union(keys)))
     return streams
 

@@ -1,6 +1,6 @@
 """Columns that say which device or quantity a row is about, as in a long table."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -29,12 +29,12 @@ def entity_names(column: Column) -> list[str]:
 
 def named_entity_columns(columns: Iterable[Column]) -> list[Column]:
     """The columns whose header says that they hold entities."""
-    named = (column for column in columns if name_key(column.name) in _KEYS)
+    named = (column for column in columns if name_key(column.name.split(".")[-1]) in _KEYS)
     return [c for c in named if name_key(c.name) not in _ALSO_READINGS or _is_wordy(c)]
 
 
-def find_entity_column(table: Table, mapping: Mapping[str, str]) -> Column | None:
-    """The column whose cells are the mapped names or the paper's."""
+def find_entity_columns(table: Table, mapping: Mapping[str, str]) -> list[Column]:
+    """The columns whose cells are mapped names or the paper's, the one with the most first."""
     keys = {name_key(key) for key in mapping if table.find([key]) is None}
 
     def hits(column: Column) -> int:
@@ -45,8 +45,13 @@ def find_entity_column(table: Table, mapping: Mapping[str, str]) -> Column | Non
             for name in (entity_names(column) if named or _is_wordy(column) else ())
         )
 
-    counts = list(map(hits, table.columns))
-    return table.columns[counts.index(max(counts))] if any(counts) else None
+    counts = {column: hits(column) for column in table.columns}
+    return sorted(filter(counts.get, counts), key=lambda column: -counts[column])
+
+
+def keys_for(name: str, names: Sequence[str], keys: Iterable[str]) -> list[str]:
+    """The keys that stand for one of the `names`: its own spelling, or one that no other has."""
+    return [k for k in keys if k == name or (name_key(k) == name_key(name) and k not in names)]
 
 
 def find_mixed_sources(columns: Iterable[Column], seconds: Seconds) -> Column | None:
@@ -57,12 +62,12 @@ def find_mixed_sources(columns: Iterable[Column], seconds: Seconds) -> Column | 
     seconds = seconds[timed]
     repeats = pd.Series(seconds).duplicated().sum()
     for column in columns:
-        if name_key(column.name) not in _KEYS and not _is_wordy(column):
+        known = bool(named_entity_columns([column]))
+        if name_key(column.name) not in _KEYS and not known and not _is_wordy(column):
             continue
         names, places = distinct(column.take(timed).text())
         # Under another header the labels could be a status, which comes and goes.
         in_blocks = np.count_nonzero(np.diff(places)) < len(names) <= len(places) / 3
-        known = bool(named_entity_columns([column]))
         if (known or in_blocks) and _periods_overlap(names, places, seconds):
             return column
         if repeats > len(seconds) / 3 and len(names) <= max(2, len(seconds) / 2):

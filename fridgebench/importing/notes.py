@@ -3,6 +3,7 @@
 from collections import Counter
 
 from fridgebench.tables.table import Column, Flags
+from fridgesim.outputs import DAY, HOUR
 
 
 class Notes:
@@ -24,3 +25,10 @@ class Notes:
         counts = {reason: n for (reason, kind), n in self._counts.items() if kind == warning}
         counted = [f"{why}: {n:,} (first at {self._firsts[why]})." for why, n in counts.items()]
         return counted + [remark for remark, kind in self._remarks.items() if kind == warning]
+
+
+def duration(seconds: float) -> str:
+    for name, length in (("days", DAY * 60), ("h", HOUR * 60)):
+        if seconds >= 2 * length:
+            return f"{round(seconds / length, 1):g} {name}"
+    return f"{round(seconds / 60, 1):g} min" if seconds >= 60 else f"{seconds:g} s"

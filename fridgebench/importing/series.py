@@ -1,25 +1,32 @@
 """From a fridge's tables to timed values in the paper's units."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
-from numpy.typing import NDArray
+import pyarrow.compute as pc
 
-from fridgebench.errors import FridgeBenchError, unknown
-from fridgebench.importing.clock import (
-    OFFSET_REWRITE,
-    TIMEZONE_FLAG,
-    require_no_repeated_hour,
-    to_utc,
-)
+from fridgebench.errors import FridgeBenchError
+from fridgebench.importing.clock import OFFSET_REWRITE, TIMEZONE_FLAG, place_times
 from fridgebench.importing.columns import Pick, Stream
 from fridgebench.importing.entities import entity_names, find_mixed_sources
 from fridgebench.importing.notes import Notes
+from fridgebench.importing.options import Options
+from fridgebench.importing.tracks import ENERGY, READINGS, Track, Values, track_of
 from fridgebench.tables.minutes import FLOAT32_OVERFLOW
-from fridgebench.tables.numbers import Numbers
-from fridgebench.tables.table import AmbiguityError, Column, Flags, distinct, quoted
+from fridgebench.tables.numbers import Numbers, is_number
+from fridgebench.tables.table import (
+    AmbiguityError,
+    Column,
+    Flags,
+    Rows,
+    distinct,
+    quoted,
+    sample_cells,
+    to_flags,
+)
 from fridgebench.tables.time_columns import require_time_of_day
 from fridgebench.tables.times import TIME_EXAMPLE, Seconds, Times
 from fridgebench.tables.units import (
@@ -27,76 +34,61 @@ from fridgebench.tables.units import (
     in_stored_unit,
     parse_readings,
     parse_unit,
-    sensor_named,
+    stated_unit,
     stored_unit,
-    unit_in_header,
-    units_for,
 )
-from fridgesim.outputs import SENSORS
+
+_SUMMARY = (
+    r"(?i)^\W*(min(imum)?|max(imum)?|lowest|highest|average|avg|mean|(grand )?total|sum(me)?|count"
+    r"|mittel(wert)?|gesamt|moyenne|promedio|mkt|std|samples|readings|records|rows)\b|:$"
+)
+_ENERGY_NAME = re.compile(r"(?i)energ|verbrauch")
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One sensor's readings from one file. `stamps` has their times as they were written."""
+    """One sensor's readings from one file.
+
+    Attributes:
+        kind: `ENERGY` where the values are energy that stands for power, else `READINGS`.
+        stamps: the times as they were written.
+        zone: the zone that local times were read in.
+        track: the same readings in order, with the rows where the sensor went missing.
+    """
 
     sensor: str
+    kind: str
     label: str
-    units: tuple[str, ...]
+    units: tuple[Unit, ...]
     stamps: Column
     seconds: Seconds
     utc: Flags
-    values: NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Conventions:
-    """How a fridge's files are to be read, where they do not say so themselves."""
-
-    date_order: str
     zone: tzinfo | None
-    decimal: str | None
-    units: Mapping[str, Unit]
+    values: Values
+    track: Track
 
 
-def check_units(units: Mapping[str, str], mapping: Mapping[str, str]) -> dict[str, Unit]:
-    """Each sensor's unit. A mapped column's name may stand for its sensor."""
-    if not isinstance(units, Mapping):
-        raise FridgeBenchError(f'units is a dict such as {{"power_w": "kW"}}, not {units!r}.')
-    checked = {}
-    for key, text in units.items():
-        sensor = sensor_named(mapping.get(str(key), str(key)))
-        if sensor is None:
-            raise FridgeBenchError(unknown("sensor in --unit", key, SENSORS))
-        stored = stored_unit(sensor)
-        unit = stored if text == (stored.name or "none") else parse_unit(str(text))
-        if unit is None or unit.stored != stored.name:
-            raise FridgeBenchError(unknown(f"unit for {sensor}", text, units_for(sensor)))
-        checked[sensor] = unit
-    return checked
-
-
-def read_series(stream: Stream, times: Times, rules: Conventions, notes: Notes) -> list[Series]:
-    seconds = times.seconds(rules.date_order)
+def read_series(
+    stream: Stream, times: Times, order: str, options: Options, notes: Notes
+) -> list[Series]:
+    seconds = times.seconds(order)
     _note_untimed(stream, np.isnan(seconds), notes)
+    seconds = np.where(_summary_rows(stream, np.isfinite(seconds), notes), np.nan, seconds)
     _require_one_entity(stream, seconds)
     require_time_of_day(stream.stamps, seconds)
-    if rules.zone is None:
-        require_no_repeated_hour(stream.stamps, seconds, ~times.utc)
-    else:
-        wall, seconds = seconds, to_utc(stream.stamps, seconds, ~times.utc, rules.zone)
-        unplaced = np.isnan(seconds) & np.isfinite(wall)
-        reason = "Rows skipped, as their hour occurs twice and their order does not say which it is"
-        notes.count(reason, stream.stamps, unplaced, warning=True)
+    seconds, zone = place_times(times, seconds, options.zone, notes)
     timed = np.flatnonzero(np.isfinite(seconds))
     stream.table.take(timed).require_aligned()
     found = []
     for pick in stream.picks:
-        values, units = _read_values(stream, pick, timed, rules, notes)
-        rows = timed[np.isfinite(values)]
-        utc = times.utc[rows] | (rules.zone is not None)
+        values, lost, units = _read_values(stream, pick, timed, options, notes)
+        known = np.isfinite(values)
+        rows, utc = timed[known], times.utc[timed[known]] | (zone is not None)
         stamps = stream.stamps if len(rows) == len(seconds) else stream.stamps.take(rows)
-        kept = values[np.isfinite(values)]
-        found.append(Series(pick.sensor, pick.label, units, stamps, seconds[rows], utc, kept))
+        kind = READINGS if units[0].stored == stored_unit(pick.sensor).name else ENERGY
+        track = track_of(seconds[timed[known | lost]], values[known | lost])
+        what = (pick.sensor, kind, pick.label, units)
+        found.append(Series(*what, stamps, seconds[rows], utc, zone, values[known], track))
     return found
 
 
@@ -118,10 +110,28 @@ def _note_untimed(stream: Stream, untimed: Flags, notes: Notes) -> None:
             f"{stream.stamps.cite(0)} is not a date and time, nor is any other cell of column "
             f"{stream.stamps.label}. Write them like {TIME_EXAMPLE}."
         )
-    inside = untimed.copy()
-    inside[np.flatnonzero(~untimed)[-1] :] = False
-    notes.count("Rows skipped for want of a readable time", stream.stamps, inside, warning=True)
-    notes.count("Rows skipped below the table", stream.stamps, untimed & ~inside)
+    below = np.arange(np.flatnonzero(~untimed)[-1] + 1, len(untimed))
+    columns = (column.take(below).text().to_pylist() for column in stream.table.columns)
+    footer = np.zeros_like(untimed)
+    for row, cells in zip(below, zip(*columns, strict=True), strict=True):
+        valued = any(is_number(cells[pick.column.position - 1]) for pick in stream.picks)
+        footer[row] = not valued or bool(re.search(_SUMMARY, next(filter(None, cells))))
+    reason = "Rows skipped for want of a readable time"
+    notes.count(reason, stream.stamps, untimed & ~footer, warning=True)
+    notes.count("Rows skipped below the table", stream.stamps, footer)
+
+
+def _summary_rows(stream: Stream, timed: Flags, notes: Notes) -> Flags:
+    """Rows such as "Highest", with its time, before or after rows that have no such label."""
+    labels = stream.table.columns[0]
+    edges = np.zeros_like(timed)
+    if labels.position != stream.stamps.position:
+        named = to_flags(pc.match_substring_regex(labels.text(), _SUMMARY))
+        plain = np.flatnonzero(timed & ~named)
+        if len(plain) and all(map(is_number, sample_cells(labels.take(plain)))):
+            edges = named & timed
+    notes.count("Rows of a summary skipped", labels, edges)
+    return edges
 
 
 def _require_one_entity(stream: Stream, seconds: Seconds) -> None:
@@ -134,16 +144,18 @@ def _require_one_entity(stream: Stream, seconds: Seconds) -> None:
         raise FridgeBenchError(
             f"{column.source}: column {column.label} names several sources, such as "
             f"{quoted(names[0])} and {quoted(names[1])}, whose readings would be mixed. Choose one "
-            f"with --map NAME={stream.picks[0].sensor}, or give each a file of its own."
+            f"by adding --map NAME={stream.picks[0].sensor}, or give each a file of its own."
         )
 
 
 def _read_values(
-    stream: Stream, pick: Pick, timed: NDArray[np.intp], rules: Conventions, notes: Notes
-) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+    stream: Stream, pick: Pick, timed: Rows, options: Options, notes: Notes
+) -> tuple[Values, Flags, tuple[Unit, ...]]:
+    """The values, the rows that say there is none, and the units that they were in."""
     column, sensor = pick.column.take(timed), pick.sensor
-    unit = rules.units.get(sensor) or unit_in_header(column.source, pick.name, column.unit, sensor)
-    numbers = parse_readings(stream.table, column, unit, rules.decimal)
+    stated = options.unit(sensor) or stated_unit(column, pick.name, sensor, energy=True)
+    unit = stated or stored_unit(sensor)
+    numbers = parse_readings(stream.table, column, unit, options.mark)
     if numbers.unreadable.sum() > np.isfinite(numbers.values).sum():
         raise FridgeBenchError(
             f"{column.cite(numbers.unreadable.argmax())} is not a number, like most of "
@@ -152,14 +164,29 @@ def _read_values(
     notes.count(f"Words or dashes taken as missing in {pick.label}", column, numbers.words)
     reason = f"Cells skipped in {pick.label}, as they are not numbers"
     notes.count(reason, column, numbers.unreadable, warning=True)
-    if pick.units is not None and sensor not in rules.units and unit.name != "on/off":
+    coded = np.isin(numbers.values, options.missing or ())
+    notes.count(f"Codes taken as missing in {pick.label}", column, coded)
+    if pick.units is not None and sensor not in options.units and unit.name != "on/off":
         numbers = _with_unit_column(numbers, pick.units.take(timed))
+    units = tuple(parse_unit(text) or unit for text in numbers.units) or (unit,)
+    if sensor == "power_w" and units[0].stored == "kWh":
+        unit = unit if unit.stored == "kWh" else units[0]
+    elif sensor == "power_w" and not (stated or numbers.units) and _names_energy(pick.name):
+        notes.add(
+            f"{pick.label} was read as watts, but its name suggests energy. If it is, pass --unit "
+            "power_w=Wh or --unit power_w=kWh.",
+            warning=True,
+        )
     values = in_stored_unit(column, numbers, sensor, unit)
     huge = np.abs(values) >= FLOAT32_OVERFLOW
     notes.count(reason, column, huge, warning=True)
-    values[huge] = np.nan
-    named = [(parse_unit(text) or unit).name for text in numbers.units]
-    return values + 0.0, tuple(named or [unit.name])  # adding 0.0 turns -0.0 into 0.0
+    values[huge | coded] = np.nan
+    lost = numbers.words | numbers.unreadable | huge | coded
+    return values + 0.0, lost, units  # adding 0.0 turns -0.0 into 0.0
+
+
+def _names_energy(name: str) -> bool:
+    return bool(_ENERGY_NAME.search(name)) and not re.search(r"(?i)power|leistung", name)
 
 
 def _with_unit_column(numbers: Numbers, column: Column) -> Numbers:

@@ -2,21 +2,34 @@
 
 import io
 import os
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.files import PathLike
-from fridgebench.importing.columns import VALUE_NAMES, Stream, choices, find_streams
+from fridgebench.importing.columns import UNDATED_ADVICE, VALUE_NAMES, Stream, choices, find_streams
 from fridgebench.importing.entities import ENTITY_NAMES
 from fridgebench.importing.notes import Notes
+from fridgebench.importing.options import Options
+from fridgebench.importing.undated import is_clock, is_value, start_in_name, with_days, with_steps
+from fridgebench.tables.archives import contents
+from fridgebench.tables.decoding import NotTextError
+from fridgebench.tables.grid import within_memory
 from fridgebench.tables.layout import Expected
-from fridgebench.tables.reading import read_table
-from fridgebench.tables.table import NoTableError, Table
-from fridgebench.tables.times import TIME_NAMES
+from fridgebench.tables.reading import parse_table
+from fridgebench.tables.table import NoTableError, Table, quoted, sample_cells
+from fridgebench.tables.time_columns import find_time_column
+from fridgebench.tables.times import TIME_NAMES, time_likeness
 from fridgebench.tables.typed import frame_table
 from fridgebench.tables.units import SENSOR_NAMES
 
@@ -37,20 +50,55 @@ def source_paths(source: Source) -> list[Path]:
     return list({path.resolve(): path for path in paths}.values())
 
 
-def open_streams(
+def open_tables(
     source: list[Path] | pd.DataFrame,
-    mapping: Mapping[str, str],
-    encoding: str | None,
-    sheet: str | None,
+    options: Options,
+    start: datetime | None,
     notes: Notes,
+    may_be_empty: bool,
+) -> list[Table]:
+    if isinstance(source, pd.DataFrame):
+        if source.empty and not may_be_empty:
+            raise FridgeBenchError("The DataFrame is empty. It needs a row for each reading.")
+        frames = [] if source.empty else [frame_table(source)]
+        return [t if _is_dated(t) else _with_times(t, options, start) or t for t in frames]
+    tables, problems, undated = [], [], 0
+    for path in source:
+        with within_memory(path):
+            for name, data in contents(path):
+                try:
+                    table, dated = _open_table(data, name, options, start)
+                except (NoTableError, NotTextError) as error:
+                    # A logger that writes a file a day leaves a bare header on days it was off.
+                    if not _is_bare(data) and name == str(path):
+                        raise
+                    may_be_empty &= _is_bare(data)
+                    problems.append(error)
+                    notes.add(f"{name} was skipped, as it has no readings.", warning=True)
+                else:
+                    tables.append(table)
+                    undated += not dated
+    if not tables and not may_be_empty:
+        raise problems[-1]
+    if start is not None and undated != 1 and tables:
+        raise FridgeBenchError(
+            f"--start is for one file without dates, and here are {undated}. Leave it out: such "
+            "files are dated by their names, as in 2024-01-31.csv, or added singly with --append."
+        )
+    return tables
+
+
+def open_streams(
+    tables: list[Table], mapping: Mapping[str, str], required: Iterable[str], notes: Notes
 ) -> list[Stream]:
-    """A mapped name must occur in some file, and every file must hold some sensor."""
-    tables = list(_tables(source, mapping, encoding, sheet, notes))
+    """Each `required` name must occur in some file, and every file must hold some sensor."""
     found = [find_streams(table, mapping) for table in tables]
     streams = [stream for of_table in found for stream in of_table]
     for key in mapping if streams else ():
         if not any(key in stream.keys for stream in streams):
-            raise _unknown_column(key, tables)
+            if key in required:
+                raise _unknown_column(key, tables)
+            notes.add(f"These files have no {quoted(key)}, unlike earlier ones.", warning=True)
     for table, of_table in zip(tables, found, strict=True):
         if not of_table:
             for key in mapping:
@@ -62,53 +110,74 @@ def open_streams(
                 f"{', '.join(choices(table)[:30])}."
             )
         _note_table(table, of_table, notes)
-    _require_same_places(tables, mapping)
     return streams
 
 
-def _tables(
-    source: list[Path] | pd.DataFrame,
-    mapping: Mapping[str, str],
-    encoding: str | None,
-    sheet: str | None,
-    notes: Notes,
-) -> Iterator[Table]:
-    if isinstance(source, pd.DataFrame):
-        if source.empty:
-            raise FridgeBenchError("The DataFrame is empty. It needs a row for each reading.")
-        yield frame_table(source)
-        return
-    names = (*TIME_NAMES, *SENSOR_NAMES, *ENTITY_NAMES, *VALUE_NAMES, *mapping)
-    expected = Expected("readings", names, time_series=True)
-    skipped = 0
-    for path in source:
-        try:
-            yield read_table(path, expected, encoding=encoding, sheet=sheet)
-        except NoTableError:
-            # A logger that writes a file a day leaves a bare header on the days it was off.
-            skipped += 1
-            if skipped == len(source) or not _is_bare(path):
-                raise
-            notes.add(f"{path} was skipped, as it has no readings.", warning=True)
-
-
-def _require_same_places(tables: list[Table], mapping: Mapping[str, str]) -> None:
-    """A position must not stand for different columns in files that order them differently."""
-    for key in mapping:
-        placed = [table for table in tables if _is_place(key, table) and key not in choices(table)]
-        first = next((c for table in placed if (c := table.columns[int(key) - 1]).name), None)
-        for table in placed:
-            names = [column.name for column in table.columns]
-            if first is not None and first.name in names and names[int(key) - 1] != first.name:
-                raise FridgeBenchError(
-                    f"Column {key} is {first.label} in {first.source}, but not in {table.source}. "
-                    "Give --map its name in place of its position."
+def named_places(
+    tables: list[Table], mapping: Mapping[str, str], earlier: Mapping[str, str]
+) -> dict[str, str]:
+    """The header at each mapped position, which no file may have at another position."""
+    places = dict(earlier)
+    for key, table in product(mapping, tables):
+        names = [column.name for column in table.columns]
+        if _is_place(key, table) and key not in choices(table) and names[int(key) - 1]:
+            first = places.setdefault(key, names[int(key) - 1])
+            if first in names and names[int(key) - 1] != first:
+                others = (
+                    t.source
+                    for t in tables
+                    if first in [c.name for c in t.columns][int(key) - 1 :][:1]
                 )
+                raise FridgeBenchError(
+                    f"Column {key} is {quoted(first)} in {next(others, 'an earlier import')}, but "
+                    f"not in {table.source}. Give --map its name in place of its position."
+                )
+    return places
 
 
-def _is_bare(path: Path) -> bool:
-    small = path.stat().st_size < _HEADER_ONLY_BYTES
-    return small and len(path.read_bytes().strip().splitlines()) <= 1
+def _open_table(
+    data: bytes, source: str, options: Options, start: datetime | None
+) -> tuple[Table, bool]:
+    """The table with a column of dates, and whether the file had them."""
+    names = (*TIME_NAMES, *SENSOR_NAMES, *ENTITY_NAMES, *VALUE_NAMES, *options.columns)
+    expected = Expected("readings", names, time_series=True)
+    read = partial(parse_table, data, source, encoding=options.encoding, sheet=options.sheet)
+    table, problem = None, None
+    try:
+        table = read(expected)
+    except NoTableError as error:
+        problem = error if _is_bare(data) else NoTableError(f"{error}{UNDATED_ADVICE}")
+    if (options.step or start or start_in_name(source)) and not (table and _is_dated(table)):
+        marks, width = (is_value, 1) if options.step else (is_clock, 2)
+        with suppress(NoTableError):
+            undated = read(replace(expected, marks_row=marks, least_width=width))
+            if timed := _with_times(undated, options, start):
+                return timed, False
+    if not table:
+        raise problem or NoTableError(f"{source} has no rows. It should hold readings.")
+    return table, True
+
+
+def _with_times(table: Table, options: Options, given: datetime | None) -> Table | None:
+    start = given or start_in_name(table.source)
+    if options.step and len(table):
+        return with_steps(table, start, options)
+    clocks = any(any(map(is_clock, sample_cells(column))) for column in table.columns)
+    return with_days(table, start, given is None) if start and clocks else None
+
+
+def _is_dated(table: Table) -> bool:
+    """A date above a table without any must not pass for a column of them."""
+    column = find_time_column(table)
+    if column is None or column.filled().mean() <= 0.5:
+        return False
+    return bool(np.median([time_likeness(cell) > 0 for cell in sample_cells(column)]) > 0.5)
+
+
+def _is_bare(data: bytes) -> bool:
+    """Whether a file has at most one line, and no number that could be a reading."""
+    lines = data.strip().splitlines() if len(data) < _HEADER_ONLY_BYTES else [b"", b""]
+    return len(lines) <= 1 and not re.search(rb"\d:\d\d|^PK|^PAR1", data)
 
 
 def _is_place(key: str, table: Table) -> bool:
@@ -127,6 +196,12 @@ def _unknown_column(key: str, tables: list[Table]) -> FridgeBenchError:
 
 def _note_table(table: Table, streams: list[Stream], notes: Notes) -> None:
     notes.add(f"Times come from column {streams[0].stamps.label}.")
+    if table.unread:
+        notes.add(
+            f"Lines of {table.source} skipped, though they may be readings: {len(table.unread):,} "
+            f"(first at line {table.unread[0]}).",
+            warning=True,
+        )
     if table.lines_above:
         notes.add(f"Lines skipped above the table: {table.lines_above:,}.")
     used = {pick.column.position for stream in streams for pick in stream.picks}

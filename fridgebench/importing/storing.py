@@ -1,14 +1,15 @@
 """Keeping a recording in a root, as a store of one fridge."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from fridgebench.data.fridge import check_name, check_new_name
+from fridgebench.data.fridge import Fridge, check_name, check_new_name
 from fridgebench.data.store import (
     IMPORTED_FOLDER,
     MANIFEST,
@@ -21,8 +22,15 @@ from fridgebench.data.store import (
 )
 from fridgebench.errors import DamagedStoreError, FridgeBenchError
 from fridgebench.files import PathLike, locked, require_space, staged, visible_folders
-from fridgebench.importing.recording import Recording, read_recording
-from fridgebench.importing.sources import Source, source_paths
+from fridgebench.importing.history import (
+    READINGS_FILE,
+    History,
+    read_history,
+    require_known_version,
+    write_history,
+)
+from fridgebench.importing.recording import Recording, assemble, check_request
+from fridgebench.importing.sources import Source
 from fridgebench.release.layout import is_release_folder
 from fridgebench.tables.grid import within_memory
 
@@ -34,59 +42,76 @@ def import_recording(
     *,
     columns: Mapping[Any, str] | None = None,
     failures: PathLike | pd.DataFrame | None = None,
-    split: str = "target",
+    split: str | None = None,
     units: Mapping[str, str] | None = None,
     date_order: str | None = None,
     timezone: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    hold: bool | None = None,
+    energy: str | None = None,
+    step: str | timedelta | None = None,
+    start: str | date | None = None,
+    missing: float | Iterable[float] | None = None,
     overwrite: bool = False,
+    append: bool = False,
 ) -> Recording:
     """Read one fridge from a path, several paths or a DataFrame, and add it to `root`.
 
     Args:
         columns: from a header, a 1-based position or an entity's name to its sensor.
         failures: a failure log with at least the column `failure_start`.
+        split: "train", or "target", which a new fridge is by default.
         units: from a sensor to its unit in the files, such as "F" or "kW".
         date_order: "dmy", "mdy" or "ymd", for dates that do not settle it themselves.
         timezone: the zone of times that have no offset. They are then turned to UTC.
         decimal: "point" or "comma", for numbers such as 1.234 that do not settle it.
         encoding: the code page of text files that are not Unicode.
         sheet: which sheet of a workbook.
+        hold: whether each value lasts until the next row, as in a log of changes.
+        energy: "total" or "interval", for energy whose values do not settle it.
+        step: the time between rows that have none, such as "1s".
+        start: the day or time at which a file without dates starts.
+        missing: numbers that stand for no reading, such as -1.
         overwrite: replace an earlier import of this name.
+        append: add to an earlier import, if there is one, whose arguments are the defaults.
     """
     root = Path(root).expanduser()
     folder = root / IMPORTED_FOLDER / check_name(name)
-    _require_free(root, name, overwrite)
-    paths = source_paths(source)
-    with within_memory(", ".join(map(str, paths[:3])) or "The DataFrame"):
-        recording = read_recording(
-            paths or source,
-            name,
-            columns=columns,
-            failures=failures,
-            split=split,
-            units=units,
-            date_order=date_order,
-            timezone=timezone,
-            decimal=decimal,
-            encoding=encoding,
-            sheet=sheet,
+    if append and overwrite:
+        raise FridgeBenchError(
+            "--append keeps the earlier import, and --overwrite replaces it. Pass one."
         )
-    fridge = recording.fridge
-    require_space(root, len(fridge) * len(fridge.sensors) * 4, "The recording")
-    # One lock for all imports comes first, as names that differ in case have different locks.
-    with locked(folder.with_name(".imports")), locked(folder):
-        _require_free(root, name, overwrite)
-        with staged(folder) as draft:
-            origin = {"kind": "imported", "files": [path.name for path in paths]}
-            write_manifest(draft, [write_fridge(draft, fridge)], origin)
-            flush_to_disk(draft)
-        return replace(recording, fridge=open_store(folder)[name])
+    _require_free(root, name, overwrite or append)
+    request = check_request(
+        source, name, failures, split, start, columns=columns, units=units, date_order=date_order,
+        timezone=timezone, decimal=decimal, encoding=encoding, sheet=sheet, hold=hold,
+        energy=energy, step=step, missing=missing,
+    )  # fmt: skip
+    paths = [] if isinstance(request.source, pd.DataFrame) else request.source
+    with within_memory(", ".join(map(str, paths[:3])) or "The DataFrame"):
+        # Bad input creates no folder, but an append has to read under the lock what it adds to.
+        read = None if append and folder.parent.exists() else assemble(request, History())
+        # One lock for all imports comes first, as names that differ in case have different locks.
+        with locked(folder.with_name(".imports")), locked(folder):
+            _require_free(root, name, overwrite or append)
+            if append and folder.exists():
+                read = assemble(request, read_history(folder))
+            recording, history = read or assemble(request, History())
+            files = tuple(dict.fromkeys([*history.files, *(path.name for path in paths)]))
+            _store(folder, recording.fridge, replace(history, files=files))
+            return replace(recording, fridge=open_store(folder)[name])
 
 
-def _require_free(root: Path, name: str, overwrite: bool) -> None:
+def _store(folder: Path, fridge: Fridge, history: History) -> None:
+    require_space(folder, len(fridge) * len(fridge.sensors) * 4, "The recording")
+    with staged(folder) as draft:
+        write_manifest(draft, [write_fridge(draft, fridge)], write_history(draft, history))
+        flush_to_disk(draft)
+
+
+def _require_free(root: Path, name: str, may_exist: bool) -> None:
     if root.exists() and not root.is_dir():
         raise FridgeBenchError(f"{root} is a file, and a root is a folder. Choose another root.")
     if is_release_folder(root):
@@ -106,14 +131,15 @@ def _require_free(root: Path, name: str, overwrite: bool) -> None:
         )
     if not stored.exists():
         check_new_name(name)
-    elif not overwrite:
+    elif not may_exist:
         raise FridgeBenchError(
             f"{root} already has a fridge named {name!r}. Choose another name, or pass "
-            "--overwrite to replace it."
+            "--append to add to it or --overwrite to replace it."
         )
     with suppress(DamagedStoreError):
-        read_manifest(stored)  # refuses a newer format
-    if foreign := [p for p in stored.glob("[!.]*") if p.name not in (MANIFEST, f"{name}.npy")]:
+        require_known_version(stored, read_manifest(stored))  # both refuse a newer format
+    own = (MANIFEST, READINGS_FILE, f"{name}.npy")
+    if foreign := [p for p in stored.glob("[!.]*") if p.name not in own]:
         raise FridgeBenchError(
             f"{foreign[0]} is no part of an import, and would be lost. Move it, or choose "
             "another name."

@@ -50,7 +50,8 @@ from fridgebench.tables.units import (
     in_stored_unit,
     parse_readings,
     sensor_named,
-    unit_in_header,
+    stated_unit,
+    stored_unit,
 )
 from fridgesim.annotations import ANNOTATIONS
 from fridgesim.outputs import COMPARTMENT_SENSORS, SENSORS
@@ -257,7 +258,7 @@ def _named_columns(table: Table, indicators: Sequence[str]) -> dict[str, Column]
 
 def _read_values(table: Table, column: Column, name: str) -> NDArray[np.float64]:
     sensor = "compressor_state" if name in _INDICATORS else name  # on or off, like that one
-    unit = unit_in_header(table.source, column.name, column.unit, sensor)
+    unit = stated_unit(column, column.name, sensor) or stored_unit(sensor)
     numbers = parse_readings(table, column, unit)
     if numbers.unreadable.any():
         raise FridgeBenchError(

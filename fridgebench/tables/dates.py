@@ -19,6 +19,7 @@ STAMP = (
 )
 _REWRITES = (
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T _-]?(\d\d)(\d\d)(\d\d)?(?=$|[Z+.-])", r"\1-\2-\3 \4:\5:\6"),
+    (r"(\d\d?) ?[時时시] ?(\d\d) ?[分분](?: ?(\d\d) ?[秒초])?", r"\1:\2:\3"),
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)(?=$|[T ])", r"\1-\2-\3"),
     (r"(?<=\d[ T_])(\d\d?)[.h-](\d\d)(?:[.-](\d\d))?$", r"\1:\2:\3"),
     (r"(?i)(?<=\d )(\d\d?) ?([ap]m)$", r"\1:00 \2"),
@@ -31,12 +32,17 @@ _MERIDIEM = re.compile(r"\s*([ap])\.? ?m\b\.?")
 _OFFSET = re.compile(
     r"\s*(?:utc|gmt)?\s*([+-])(\d\d?)(?::?(\d\d))?(?:\s*(?:\[.*\]|\(.*\)|utc|[a-z]{2,4}t$))?"
 )
-_ZONE_NAME = re.compile(r"\s*([a-z]+)\b")
-# Abbreviations with several meanings, such as CST, IST and BST, are left out.
-_ZONE_HOURS = {
+_LEADING_MERIDIEM = re.compile(
+    r"(?:(午前|上午|凌晨|早上|오전|\bam)|午後|下午|中午|晚上|오후|\bpm)\s*$", re.I
+)
+_ZONE_NAME = re.compile(r"\s*[(\[]?([a-z]+(?:/[\w+-]+)*)\b[)\]]?")
+# Abbreviations with several meanings, such as CST and IST, are left out.
+ZONE_HOURS = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2,
     "eet": 2, "eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
     "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
+    "bst": 1, "msk": 3, "sast": 2, "hkt": 8, "sgt": 8, "awst": 8, "hst": -10, "akst": -9,
+    "akdt": -8, "brt": -3,
 }  # fmt: skip
 _MONTH_NAMES = (
     "january januar janvier enero gennaio januari janeiro",
@@ -59,13 +65,17 @@ _EPOCH = date(1970, 1, 1)
 
 
 class Day(NamedTuple):
-    """Days since 1970 under each order of day, month and year; None where that gives no date."""
+    """Days since 1970 under each order of day, month and year; None where that gives no date.
+
+    `zone` is a name that does not give the offset by itself, such as CST or Europe/Berlin.
+    """
 
     dmy: int | None = None
     mdy: int | None = None
     ymd: int | None = None
     offset_seconds: int | None = None
     meridiem: str = ""
+    zone: str = ""
 
 
 def respell(text: str) -> str:
@@ -80,7 +90,9 @@ def respell(text: str) -> str:
 def parse_day(before: str, after: str = "") -> Day:
     """Read what stands before and after the clock time."""
     after = _plain(after)
-    meridiem, offset = "", None
+    meridiem, offset, zone = "", None, ""
+    if match := _LEADING_MERIDIEM.search(before):
+        meridiem, before = "a" if match[1] else "p", before[: match.start()]
     if match := _MERIDIEM.match(after):
         meridiem, after = match[1], after[match.end() :]
     if match := _OFFSET.match(after):
@@ -88,10 +100,12 @@ def parse_day(before: str, after: str = "") -> Day:
         if hours > 14 or minutes > 59:
             return Day()
         offset, after = int(match[1] + "1") * (hours * 3600 + minutes * 60), after[match.end() :]
-    elif (match := _ZONE_NAME.match(after)) and match[1] in _ZONE_HOURS:
-        offset, after = _ZONE_HOURS[match[1]] * 3600, after[match.end() :]
+    elif (match := _ZONE_NAME.match(after)) and match[1] in ZONE_HOURS:
+        offset, after = ZONE_HOURS[match[1]] * 3600, after[match.end() :]
+    elif match and re.fullmatch(r"[a-z]{1,4}t|.+/.+", match[1]) and _is_no_date_word(match[1]):
+        zone, after = match[1], after[match.end() :]
     day = _parse_date(f"{_plain(before)} {after}")
-    return day._replace(offset_seconds=offset, meridiem=meridiem)
+    return day._replace(offset_seconds=offset, meridiem=meridiem, zone=zone)
 
 
 def parse_clock(clock: str) -> int:
@@ -108,6 +122,10 @@ def is_written_time(cell: str) -> bool:
     match = re.match(STAMP, cell) or re.match(STAMP, cell := respell(cell))
     day = parse_day(match["before"], match["after"]) if match else parse_day(cell)
     return day.dmy is not None or day.mdy is not None
+
+
+def _is_no_date_word(word: str) -> bool:
+    return not _month(word) and not _FILLER.fullmatch(word)
 
 
 def _plain(text: str) -> str:

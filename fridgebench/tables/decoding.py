@@ -18,6 +18,10 @@ _BINARY = re.compile("[\x01-\x08\x0e-\x19]")
 _SAMPLE_BYTES = 65536
 
 
+class NotTextError(FridgeBenchError):
+    """A file holds binary data of no known kind."""
+
+
 def decode(
     data: bytes, source: str, encoding: str | None = None, expected: Iterable[str] = ()
 ) -> tuple[str, str | None]:
@@ -43,7 +47,7 @@ def decode(
         text, guessed = _decode_legacy(data, expected)
     sample = text[:_SAMPLE_BYTES]
     if len(_BINARY.findall(sample)) > len(sample) / 50:
-        raise FridgeBenchError(f"{source} is not a table. Give a CSV, text, xlsx or Parquet file.")
+        raise NotTextError(f"{source} is not a table. Give a CSV, JSON, xlsx or Parquet file.")
     return text.replace("\x00", "").replace("\ufeff", "").removesuffix("\x1a"), guessed
 
 

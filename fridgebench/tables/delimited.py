@@ -37,6 +37,7 @@ _SPACED = {
     "joined": re.compile(rf'"[^"]*"|(?:{_DATE})\s+{_CLOCK}|{_WORD}'),
     "aligned": re.compile(r"\S+(?: \S+)*"),
 }
+_STAMP_LIKE = re.compile(rf"\D*(?:{_DATE})\D+\d\d?:\d\d(:\d\d)?\D*")
 _FENCE = re.compile(r"^```\w*[ \t]*(?=\r|$)", re.MULTILINE)
 _DECLARED = re.compile(r'"?sep=(.)"?\s', re.IGNORECASE)
 _MAX_LINE = 100_000
@@ -62,7 +63,7 @@ def read_delimited(text: str, source: str, expected: Expected) -> Table | None:
         rows = _numbered_rows(body, separator, layout, source)
         arrays, lines, overlong = gather(source, rows, layout.width)
     columns = name_columns(source, layout, arrays, lines)
-    return Table(source, columns, separator, overlong=overlong, lines_above=layout.top)
+    return Table(source, columns, separator, None, overlong, layout.top, layout.unread)
 
 
 def _lines(text: str) -> Iterator[re.Match[str]]:
@@ -89,6 +90,10 @@ def _likely_separators(head: Sequence[str], expected: Expected) -> Sequence[str]
     # On a tie, a list of one column is read with commas.
     usual = None if expected.time_series else ","
     best = max(scores, key=lambda s: (scores[s], any(s in line for line in lines), s == usual))
+    # A time that cannot be read must be reported whole, and not be cut up at its spaces.
+    rows = [row for line in lines if len(row := _split(line, best)) > 1]
+    if sum(any(_STAMP_LIKE.fullmatch(c[:80]) for c in row) for row in rows) > len(lines) / 2:
+        return [best]
     # Spaces also split the dates of any other file, so they need a clear lead.
     if score(" ") > (2 * scores[best] if expected.time_series else max(scores[best], 1)):
         return list(_SPACED) if expected.time_series else ["joined"]
@@ -109,7 +114,7 @@ def _choose_layout(
         # The names can't be matched to the columns, so those go by position only.
         separator, layout = found[0]
         width = layout.data_width
-        return separator, Layout(layout.body, layout.body, (), (), width, width)
+        return separator, Layout(layout.body, layout.body, (), (), width, width, layout.above)
     return found[0] if found else None
 
 

@@ -64,9 +64,11 @@ def name_columns(
     arrays: Sequence[pa.Array],
     lines: NDArray[np.int64],
     line_word: str = "line",
+    epoch_days: int = 0,
 ) -> tuple[Column, ...]:
     names, units = ([*row, *[""] * len(arrays)] for row in (layout.names, layout.units))
+    shared = (line_word, layout.above, epoch_days)
     return tuple(
-        Column(source, place + 1, names[place], cells, lines, units[place], line_word)
+        Column(source, place + 1, names[place], cells, lines, units[place], *shared)
         for place, cells in enumerate(arrays)
     )

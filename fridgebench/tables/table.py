@@ -1,5 +1,6 @@
 """Columns of cells that remember where they came from."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -51,6 +52,11 @@ def name_key(name: str) -> str:
     return "".join(filter(str.isalnum, folded)) or folded.strip()
 
 
+def name_stem(name: str) -> str:
+    """A header without what follows its name: "Temp" for "Temp (°F)" and "Temp, °F"."""
+    return re.split(r"[(\[,°]| / | in ", name, maxsplit=1)[0]
+
+
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
@@ -67,7 +73,13 @@ def distinct(cells: pa.Array) -> tuple[list[Any], Rows]:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`cells` is text, unless the source had types. `unit` comes from a row below the header."""
+    """`cells` is text, unless the source had types.
+
+    Attributes:
+        unit: its cells in the header's other rows, one a line.
+        above: the lines above the table, which may state a unit, a zone or an order of dates.
+        epoch_days: how much later than usual its workbook starts to count days.
+    """
 
     source: str
     position: int
@@ -76,6 +88,8 @@ class Column:
     lines: NDArray[np.int64]
     unit: str = ""
     line_word: str = "line"
+    above: str = ""
+    epoch_days: int = 0
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -135,6 +149,7 @@ class Table:
         guessed_encoding: the code page, if neither the file nor the user named it.
         overlong: the lines that have more cells than the header.
         lines_above: how many lines of titles and notes came before the table.
+        unread: the lines that look like readings, but are no rows of the table.
         learned: what was worked out from the whole table, kept for its other columns.
     """
 
@@ -144,6 +159,7 @@ class Table:
     guessed_encoding: str | None = None
     overlong: frozenset[int] = field(default_factory=frozenset)
     lines_above: int = 0
+    unread: tuple[int, ...] = ()
     learned: dict[str, str | None] = field(default_factory=dict)
 
     def __len__(self) -> int:

@@ -38,6 +38,13 @@ _FIRST_SECOND, _LAST_SECOND = -62135596800 + _DAY, 253402300799 - _DAY  # what d
 _COUNT = r"^[0-9]+([.,][0-9]+)?([eE]\+?[0-9]{1,2})?$"
 _SHORTEST_COUNT = 5
 _USUAL_STAMP = r"^\w[^:]*[^0-9:]\d\d?:\d\d(:\d\d)?($|[^0-9:])|^\d\d?:\d\d"
+_LETTERS = {"d": "(?:dd?|tt|jj|gg)", "m": "mm?", "y": "(?:y|yy|yyyy|jj|jjjj|aa|aaaa)"}
+_ORDER_PATTERNS = {
+    order: re.compile(
+        rf"(?i)(?<![a-z]){'[-/._ ]?%?'.join(map(_LETTERS.__getitem__, order))}(?![a-z])"
+    )
+    for order in DATE_ORDERS
+}
 _ORDER_FLAG = "--date-order dmy (day first) or --date-order mdy (month first)"
 _YEAR_FLAG = "--date-order ymd (year first), dmy or mdy"
 _ORDER_REWRITE = "write the dates as YYYY-MM-DD"
@@ -48,6 +55,7 @@ class Times:
     """A column under each order of day, month and year; NaN where a cell is no time.
 
     `utc` is True where the cell had an offset or was Unix time, and has been turned to UTC.
+    `zones` are the names in its cells that give no offset, and `stated_order` is its header's.
     """
 
     column: Column
@@ -56,6 +64,8 @@ class Times:
     ymd: Seconds
     utc: Flags
     year_may_lead: bool = False
+    zones: tuple[str, ...] = ()
+    stated_order: str | None = None
 
     def seconds(self, order: str) -> Seconds:
         """The times under the order that `settle_order` gave."""
@@ -66,11 +76,12 @@ def to_datetime(seconds: float) -> datetime:
     return datetime(1970, 1, 1) + timedelta(seconds=float(seconds))
 
 
-def parse_times(column: Column) -> Times:
+def parse_times(column: Column, *, keep_zoned: bool = False) -> Times:
+    """With `keep_zoned`, a time in a zone such as CST is kept as a local one, and is not NaN."""
     column.require_computed()
     stamps = _as_timestamps(column)
     if stamps is None:
-        times = _parse_text(column)
+        times = _parse_text(column, keep_zoned)
     else:
         per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[stamps.type.unit]
         seconds = (stamps.cast(pa.int64()).fill_null(0).to_numpy() // per_second).astype(float)
@@ -86,6 +97,9 @@ def settle_order(columns: Iterable[Times], given: str | None = None) -> str:
     """The order of day and month that fits all the columns. It is never guessed."""
     if given not in (None, *DATE_ORDERS):
         raise FridgeBenchError(unknown("--date-order", given, DATE_ORDERS))
+    columns = list(columns)
+    stated = {times.stated_order for times in columns} - {None}
+    given = given or (stated.pop() if len(stated) == 1 else None)
     proofs: dict[str, str] = {}
     doubt = None
     for times in columns:
@@ -119,7 +133,7 @@ def settle_order(columns: Iterable[Times], given: str | None = None) -> str:
 
 def _misfit(cited: str, order: str | None) -> FridgeBenchError:
     return FridgeBenchError(
-        f"{cited} is no date under --date-order {order}. Correct it, or leave the flag out."
+        f"{cited} is no date under --date-order {order}. Correct it, or pass the order it has."
     )
 
 
@@ -145,11 +159,12 @@ def _as_timestamps(column: Column) -> pa.Array | None:
     return None
 
 
-def _parse_text(column: Column) -> Times:
+def _parse_text(column: Column, keep_zoned: bool) -> Times:
     text = column.text()
     digits = pc.if_else(pc.match_substring_regex(text, _COUNT), text, None)
     numbers = pc.replace_substring(digits, ",", ".").cast(pa.float64())
     counted, utc = _from_counts(numbers.to_numpy(zero_copy_only=False))
+    counted[~utc] += column.epoch_days * _DAY
     text = pc.if_else(np.isnan(counted), text, "")
     rare = ~to_flags(pc.match_substring_regex(text, _USUAL_STAMP))
     if rare.any():
@@ -168,9 +183,25 @@ def _parse_text(column: Column) -> Times:
     seconds = np.where(meridiem == "", seconds, seconds % (_DAY / 2) + (meridiem == "p") * _DAY / 2)
     dmy, mdy, ymd, offsets = np.array([day[:4] for day in days], float).reshape(-1, 4).T
     seconds -= np.nan_to_num(offsets)[day_of]
+    if not keep_zoned:
+        seconds[np.array([bool(day.zone) for day in days], np.bool_)[day_of]] = np.nan
     first, second, third = (np.fmax(counted, d[day_of] * _DAY + seconds) for d in (dmy, mdy, ymd))
     utc |= np.isfinite(offsets)[day_of]
-    return Times(column, first, second, third, utc, _year_may_lead(keys, dmy, mdy, ymd))
+    zones = tuple(dict.fromkeys(day.zone for day in days if day.zone and (day.dmy or day.mdy)))
+    year_may_lead = _year_may_lead(keys, dmy, mdy, ymd)
+    stated = _stated_order(column, {"dmy": dmy, "mdy": mdy, "ymd": ymd})
+    return Times(column, first, second, third, utc, year_may_lead, zones, stated)
+
+
+def _stated_order(column: Column, days: dict[str, Seconds]) -> str | None:
+    """The order that a pattern such as DD/MM/YYYY gives, if it is needed and fits every date."""
+    dated = np.isfinite(days["dmy"]) | np.isfinite(days["mdy"])
+    needed = ((days["dmy"] != days["mdy"]) | (days["dmy"] != days["ymd"]))[dated].any()
+    for text in (f"{column.name} {column.unit}", column.above) if needed else ():
+        found = [order for order, pattern in _ORDER_PATTERNS.items() if pattern.search(text)]
+        if len(found) == 1 and np.isfinite(days[found[0]][dated]).all():
+            return found[0]
+    return None
 
 
 def _with_midnight(cell: str) -> str:

@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 
 from fridgebench.errors import FridgeBenchError
 from fridgebench.tables.numbers import Numbers, parse_numbers
-from fridgebench.tables.table import AmbiguityError, Column, Table, distinct, name_key, quoted
+from fridgebench.tables.table import (
+    AmbiguityError,
+    Column,
+    Table,
+    distinct,
+    name_key,
+    name_stem,
+    quoted,
+)
 from fridgesim.outputs import OUTPUTS, SENSORS
 
 
@@ -22,6 +30,9 @@ class Unit(NamedTuple):
     stored: str
     scale: float = 1.0
     shift: float = 0.0
+
+    def revert(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return values / self.scale - self.shift
 
     def convert(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         return (values + self.shift) * self.scale if self.shift else values * self.scale
@@ -35,7 +46,9 @@ _SPELLINGS = {
     Unit("kW", "W", 1e3): "kw kilowatt kilowatts квт",
     Unit("mW", "W", 1e-3): "mw milliwatt milliwatts",
     Unit("kWh", "kWh"): "kwh",
-    Unit("Wh", "kWh", 1e-3): "wh",
+    Unit("Wh", "kWh", 1e-3): "wh watthour watthours",
+    Unit("mWh", "kWh", 1e-6): "mwh",
+    Unit("Wmin", "kWh", 1e-3 / 60): "wmin",
     Unit("A", "A"): "a amp amps ampere amperes",
     Unit("mA", "A", 1e-3): "ma",
     Unit("%", "%"): "% percent pct %rh rh% rh",
@@ -56,9 +69,11 @@ _SPELLINGS = {
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _SENSOR_KEYS = {name_key(sensor): sensor for sensor in SENSORS} | {"dutycycle15m": "duty_cycle"}
-_WORDS = re.compile(r"[kKmM]Wh?|к?Вт|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
+_WORDS = re.compile(r"[kKmM]Wh?|KWh|к?Вт|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 _GLUED_UNIT = re.compile(r"(?i)(temp(?:erature|in)?(?=f$)|power(?=kw$))(\w+)")
 _DURATION = re.compile(r"^(\d{1,9}):(\d\d):(\d\d)$")
+_DECLARED_UNIT = re.compile(r"(?i)unit|einheit|unidad|eenheid|scale|^\D* in (?=\S+\s*$)")
+_DEGREES = re.compile(r"(?i)[°º] ?[CF]\b|℃|℉|fahrenheit|celsius")
 _STATISTICS = {"avg", "mean", "average", "max", "raw"}
 _NEVER_THOUSANDS = ("°C", "°F", "K", "kW", "A", "%", "bar", "MPa", "mm", "g", "dB", "on/off", "")
 SENSOR_NAMES = (*SENSORS, "duty_cycle_15m")
@@ -66,7 +81,7 @@ SENSOR_NAMES = (*SENSORS, "duty_cycle_15m")
 
 def parse_unit(text: str) -> Unit | None:
     word = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold()
-    return _UNITS.get(re.sub(r"^in |degrees?|[\s°*.()\[\]\ufffd]", "", word))
+    return _UNITS.get(re.sub(r"^in |degrees?|[\s°*·.()\[\]\ufffd]", "", word))
 
 
 def stored_unit(sensor: str) -> Unit:
@@ -74,7 +89,8 @@ def stored_unit(sensor: str) -> Unit:
 
 
 def units_for(sensor: str) -> list[str]:
-    fitting = [unit.name for unit in _SPELLINGS if unit.stored == OUTPUTS[sensor].unit]
+    stored = (OUTPUTS[sensor].unit, "kWh" * (sensor == "power_w"))
+    fitting = [unit.name for unit in _SPELLINGS if unit.stored in stored]
     return fitting or [OUTPUTS[sensor].unit or "none"]
 
 
@@ -90,29 +106,55 @@ def sensor_named(name: str) -> str | None:
     return None
 
 
-def unit_in_header(source: str, name: str, below: str, sensor: str) -> Unit:
-    """The unit that a column's name or the row `below` it gives; else the sensor's own."""
+def without_unit(name: str) -> str:
+    return _split_unit(name_stem(name))[0]
+
+
+def stated_unit(column: Column, name: str, sensor: str, energy: bool = False) -> Unit | None:
+    """The unit that the header or the lines above it give. With `energy`, power may be in kWh."""
     stored = stored_unit(sensor)
+    fitting = (stored.name, "kWh") if energy and sensor == "power_w" else (stored.name,)
     _, unit, marked = _split_unit(name)
-    if parse_unit(below):
-        unit, marked = parse_unit(below), True
-    if unit is None or (unit.stored != stored.name and not marked):
-        return stored
-    if unit.stored != stored.name:
-        if stored.name == "on/off":
-            return stored
+    # A lone letter in brackets may be a phase or a channel, as in "Energy Wh (A)".
+    _, inner, inner_marked = _split_unit(re.sub(r"[(\[]\w[)\]]", "", name))
+    if unit and inner and inner.stored in fitting and (inner_marked or unit.stored not in fitting):
+        unit, marked = inner, True
+    for cell in column.unit.splitlines():
+        _, inner, inner_marked = _split_unit(cell)
+        if (below := parse_unit(cell) or (inner_marked and inner)) and (
+            below.stored in fitting or unit is None
+        ):
+            unit, marked = below, True
+    if unit is None or (unit.stored not in fitting and (not marked or stored.name == "on/off")):
+        return _unit_above(column.above, fitting)
+    if unit.stored not in fitting:
         raise FridgeBenchError(
-            f"{source}: {quoted(name)} is in {unit.name}, but {sensor} is in "
-            f"{stored.name or 'no unit'}. Map another column, or overrule the header with "
-            f"--unit {sensor}={units_for(sensor)[0]}."
+            f"{column.source}: {quoted(name)} is in {unit.name}, but {sensor} is in "
+            f"{stored.name or 'no unit'}. Map another column. If that is not its unit, pass the "
+            f"true one as --unit {sensor}=UNIT, from: {', '.join(units_for(sensor))}."
         )
     if unit.shift and not marked and not re.search(r"(?i)temp|^t\W*_?[fk]$", name):
         raise AmbiguityError(
-            f"{source}: the last letter of {quoted(name)} may or may not mean {unit.name}.",
+            f"{column.source}: the last letter of {quoted(name)} may or may not mean {unit.name}.",
             f"--unit {sensor}={unit.name.lstrip('°')} or --unit {sensor}=C",
             "put the unit in brackets",
         )
     return unit
+
+
+def _unit_above(above: str, fitting: tuple[str, ...]) -> Unit | None:
+    """The one fitting unit on lines such as "Unit: kW", or else that any line has in degrees."""
+    declared = [
+        word
+        for line in above.splitlines()
+        if (match := _DECLARED_UNIT.search(line[:200]))
+        for word in re.findall(r"[^\s,;:=()\[\]]+", line[match.end() : 200])
+    ]
+    for words in (declared, _DEGREES.findall(above)):
+        units = {unit for word in words if (unit := parse_unit(word)) and unit.stored in fitting}
+        if len(units) == 1:
+            return units.pop()
+    return None
 
 
 def parse_readings(table: Table, column: Column, unit: Unit, decimal: str | None = None) -> Numbers:
@@ -132,10 +174,10 @@ def in_stored_unit(
     values = unit.convert(numbers.values)
     for text, rows in numbers.units.items():
         own = unit if text == "°" else parse_unit(text)
-        if own is None or own.stored != OUTPUTS[sensor].unit:
+        if own is None or own.stored != unit.stored:
             raise FridgeBenchError(
-                f"{column.cite(rows.argmax())} has {quoted(text)} as its unit, and {sensor} takes "
-                f"{', '.join(units_for(sensor))}. Correct the cell, or use another column."
+                f"{column.cite(rows.argmax())} has {quoted(text)} as its unit, but {sensor} is "
+                f"read in {unit.name or 'no unit'}. Correct the cell, or use another column."
             )
         values[rows] = own.convert(numbers.values[rows])
     return values

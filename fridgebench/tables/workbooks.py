@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import islice, repeat
 from typing import Any
 
@@ -15,6 +16,9 @@ from fridgebench.tables.table import UNCOMPUTED, AmbiguityError, Table, uncomput
 from fridgebench.tables.typed import cell_text
 
 MAX_SHEET_ROWS = 1_048_576  # as in Excel
+
+_USUAL_EPOCH = datetime(1899, 12, 30)
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 
 
 def read_workbook(data: bytes, source: str, expected: Expected, sheet: str | None) -> Table | None:
@@ -53,13 +57,21 @@ class _Workbook:
                 raise FridgeBenchError(
                     f"{self.source} has a cell below row {line:,}, where a sheet ends. Remove it."
                 )
-            texts = [cell_text(cell.value) for cell in row[: MAX_COLUMNS + 1]]
+            texts = [_shown(cell) for cell in row[: MAX_COLUMNS + 1]]
             for place, cell in enumerate(written[: MAX_COLUMNS + 1]):
                 absent = row[place].value is None and row[place].data_type != "str"
                 stale = self.zeros_are_stale and texts[place] == "0"
                 if cell.data_type == "f" and (absent or stale):
                     texts[place] = UNCOMPUTED
             yield texts
+
+
+def _shown(cell: Any) -> str:
+    """A percentage is stored as a fraction. A quoted % in the format is only a label."""
+    form = cell.number_format if type(cell.value) in (int, float) else ""
+    if "%" in form and "%" in _LITERAL.sub("", form):
+        return f"{cell_text(round(cell.value * 100, 10))}%"
+    return cell_text(cell.value)
 
 
 def _open_sheets(data: bytes, results: bool) -> dict[str, Any]:
@@ -100,4 +112,6 @@ def _read_sheet(book: _Workbook, source: str, wanted: Expected, sheet: str | Non
     source = f"{source}, sheet {best[0]!r}" if len(book.sheets) > 1 else source
     rows = islice(enumerate(book.rows(best[0]), 1), layout.body, None)
     arrays, lines, _ = gather(source, ((line, row) for line, row in rows if any(row)), layout.width)
-    return Table(source, name_columns(source, layout, arrays, lines, "row"), lines_above=layout.top)
+    epoch_days = (book.sheets[best[0]].parent.epoch - _USUAL_EPOCH).days
+    columns = name_columns(source, layout, arrays, lines, "row", epoch_days)
+    return Table(source, columns, lines_above=layout.top, unread=layout.unread)

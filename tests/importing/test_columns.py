@@ -28,7 +28,7 @@ def test_the_papers_names_need_no_map(read):
 def test_entities_of_a_long_table_are_mapped_by_name(read, minutes):
     recording = read(HISTORY, columns={"sensor.plug": "power_w", "binary_sensor.door": "door_open"})
     assert minutes(recording) == {"2024-03-13 10:00": 80, "2024-03-13 10:02": 90}
-    assert minutes(recording, "door_open") == {"2024-03-13 10:00": 1, "2024-03-13 10:01": 0}
+    assert list(minutes(recording, "door_open").values()) == [1, 0, 0]
 
 
 def test_a_long_table_may_have_a_column_of_units(read, minutes):
@@ -135,6 +135,7 @@ def test_a_unit_that_does_not_fit_is_refused(read, header, sensor, units, messag
         ("temp_fridge_c", [39, 41], "its median is 40.0 °C.*--unit temp_fridge_c=F"),
         ("temp_fridge_c", [4, -127, 4], "1 of 3 readings, such as -127, are outside"),
         ("power_w", [0, 0.12], "never exceeds 0.12 W.*--unit power_w=kW"),
+        ("door_open_count", [2, 1, 2, 1, 2], "should be a running total"),
         ("door_open", [0, 2], "outside 0 to 1"),
         ("energy_kwh", [2, 1, 2, 1, 2], "should be a running total"),
         ("power_w", [80, "about 90", 80], r"not numbers: 1 \(first at .*line 3: 'about 90'"),
@@ -150,3 +151,50 @@ def test_files_that_overlap_get_a_warning_only_where_they_differ(read, minutes):
     recording = read(table("power_w", 80, 90), table("power_w", 80, 10))
     assert "two files differ in power_w, and were averaged: 1" in recording.warnings[0]
     assert list(minutes(recording).values()) == [80, 50]
+
+
+FIELDS = "time,field,device,value\n" + "".join(
+    f"2024-03-13 10:0{minute},{row}\n"
+    for row in ("P,cooler,80", "P,heater,1500", "T,cooler,4", "T,heater,60")
+    for minute in "012"
+)
+
+
+def test_a_field_and_a_device_are_chosen_together(read, minutes):
+    with pytest.raises(
+        FridgeBenchError, match=r"'device' names several.*adding --map NAME=power_w"
+    ):
+        read(FIELDS, columns={"P": "power_w"})
+    recording = read(FIELDS, columns={"P": "power_w", "cooler": "power_w", "T": "temp_fridge_c"})
+    assert set(minutes(recording).values()) == {80}
+    assert set(minutes(recording, "temp_fridge_c").values()) == {4}
+
+
+@pytest.mark.parametrize(("header", "columns"), [("P", {"P": "power_w"}), ("power_w", {})])
+def test_a_device_is_chosen_in_a_wide_table(read, minutes, header, columns):
+    text = table(f"device,{header},temp_fridge_c", "a,80,4", "b,1500,60", "a,90,5", "b,1400,61")
+    recording = read(text, columns=columns | {"a": "power_w"})
+    assert list(minutes(recording).values()) == [80, 90]
+    assert list(minutes(recording, "temp_fridge_c").values()) == [4, 5]
+
+
+@pytest.mark.parametrize(
+    ("sensor", "values", "right"),
+    [
+        ("power_w", [0, 0.05, 0.1], [0, 50, 100]),
+        ("power_w", [0, 50_000, 100_000], [0, 50, 100]),
+        ("power_w", [4000, 5000, 6000], [4, 5, 6]),
+        ("temp_fridge_c", [41, 50], [5, 10]),
+        ("temp_fridge_c", [278.15, 283.15], [5, 10]),
+        ("temp_fridge_c", [4, -127, 5], [4, 5]),
+        ("compressor_current_a", [0, 800], [0, 0.8]),
+    ],
+)
+def test_the_advice_for_implausible_values_leads_to_the_right_ones(
+    read, minutes, sensor, values, right
+):
+    (warning,) = read(table(sensor, *values)).warnings
+    unit, code = re.search(r"--unit \w+=(\w+)\.$|--missing (\S+)\.$", warning).groups()
+    flags = {"units": {sensor: unit}} if unit else {"missing": float(code)}
+    recording = read(table(sensor, *values), **flags)
+    assert (list(minutes(recording, sensor).values()), recording.warnings) == (right, ())

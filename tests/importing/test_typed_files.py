@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from datetime import datetime, timedelta
+from datetime import date, datetime, time, timedelta
 
 import openpyxl
 import pandas as pd
@@ -125,3 +125,27 @@ def test_a_file_that_the_memory_cannot_hold_is_named(read, monkeypatch):
     monkeypatch.setattr(reading, "decode", lambda *_: bytes(2**60))
     with pytest.raises(FridgeBenchError, match=r"file1.csv does not fit in the free memory"):
         read("time,power_w\n2024-03-13 10:00,80\n")
+
+
+@pytest.mark.parametrize(("value", "form"), [(0.45, "0%"), (45, '0"%"'), (45, r"0\%")])
+def test_a_percentage_is_read_as_the_sheet_shows_it(workbook, minutes, value, form):
+    def prepare(book):
+        book.active["B2"].number_format = form
+
+    path = workbook(["time", "humidity_percent"], [TIMES[0], value], prepare=prepare)
+    assert minutes(read_recording(path), "humidity_percent") == {"2024-03-13 10:00": 45}
+
+
+def test_serial_times_count_from_the_workbooks_own_epoch(workbook, minutes):
+    def prepare(book):
+        book.epoch = datetime(1904, 1, 1)
+
+    path = workbook(["time", "power_w"], [43902.5, 80], prepare=prepare)
+    assert minutes(read_recording(path)) == {"2024-03-13 12:00": 80}
+
+
+def test_a_clock_time_just_short_of_its_minute_is_rounded(workbook, minutes):
+    day = date(2024, 3, 13)
+    rows = [day, time(10, 0), 80], [day, time(10, 0, 59, 997_000), 90]
+    path = workbook(["date", "time", "power_w"], *rows)
+    assert minutes(read_recording(path)) == {"2024-03-13 10:00": 80, "2024-03-13 10:01": 90}

@@ -1,0 +1,68 @@
+"""Energy, as a running total or per interval, and the power that it stands for."""
+
+import numpy as np
+import pandas as pd
+
+from fridgebench.importing.changes import GAP_STEPS
+from fridgebench.importing.tracks import Track, Values, usual_step
+from fridgebench.tables.times import Seconds
+
+MOST_USUAL_WATTS = 3000
+_JOULES_PER_KWH = 3.6e6
+_LONGEST_SPREAD_SECONDS = 6 * 3600
+_NEARBY_STEPS = 5
+
+
+def energy_kind(track: Track) -> str | None:
+    """Whether the values are a "total" or per "interval"; None if they could be either."""
+    seconds, kwh = _one_per_time(track)
+    rises, falls = (int((sign * np.diff(kwh) > 0).sum()) for sign in (1, -1))
+    if falls >= 2 and falls >= rises / 3:
+        return "interval"
+    too_much = np.median(kwh) * _JOULES_PER_KWH > MOST_USUAL_WATTS * usual_step(seconds)
+    if (
+        not kwh.any()
+        or (too_much and falls <= max(1, rises))
+        or (rises >= 3 and falls <= rises / 10)
+    ):
+        return "total"
+    # A total is mostly far larger than its steps.
+    jumpy = falls and np.median(kwh) <= 3 * np.median(np.abs(np.diff(kwh)))
+    return "interval" if jumpy or falls > rises else None
+
+
+def interval_power(track: Track) -> tuple[Seconds, Values]:
+    """An interval is as long as the steps around it, so a gap does not thin its energy out."""
+    seconds, kwh = _one_per_time(track)
+    steps = pd.Series(np.diff(seconds, append=np.nan))
+    nearby = steps.rolling(_NEARBY_STEPS, min_periods=1, center=True).quantile(0.5, "lower")
+    return seconds, kwh * _JOULES_PER_KWH / nearby.to_numpy()
+
+
+def total_power(track: Track, held: bool) -> tuple[Seconds, Values]:
+    """The mean power from each time to the next; NaN across a reset or a long gap."""
+    seconds, kwh = _one_per_time(track)
+    # A meter that restarts may report 0 for a while, and then go on from its total.
+    before, after = (f(pd.Series(kwh).where(kwh > 0)) for f in (pd.Series.ffill, pd.Series.bfill))
+    dropout = (kwh == 0) & (after >= before).to_numpy()
+    seconds, kwh = seconds[~dropout], kwh[~dropout]
+    steps = np.diff(seconds, append=np.nan)
+    watts = np.diff(kwh, append=np.nan) * _JOULES_PER_KWH / steps
+    watts[watts < 0] = np.nan
+    if held:
+        watts[np.searchsorted(seconds, track.seconds[np.isnan(track.values)]) - 1] = np.nan
+    else:
+        watts[steps > max(GAP_STEPS * usual_step(seconds), _LONGEST_SPREAD_SECONDS)] = np.nan
+    return seconds, watts
+
+
+def running_total(track: Track) -> tuple[Seconds, Values]:
+    seconds, kwh = _one_per_time(track)
+    return seconds, np.cumsum(kwh)
+
+
+def _one_per_time(track: Track) -> tuple[Seconds, Values]:
+    known = track.known()
+    firsts = np.flatnonzero(np.diff(known.seconds, prepend=np.nan) != 0)
+    counts = np.diff(firsts, append=len(known.values))
+    return known.seconds[firsts], np.add.reduceat(known.values, firsts) / counts

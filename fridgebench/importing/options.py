@@ -1,0 +1,105 @@
+"""How a fridge's files are to be read, where they do not say so themselves."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from datetime import timedelta, tzinfo
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from fridgebench.errors import FridgeBenchError, unknown
+from fridgebench.importing.clock import find_zone
+from fridgebench.importing.columns import check_mapping
+from fridgebench.tables.numbers import DECIMAL_MARKS
+from fridgebench.tables.units import Unit, parse_unit, sensor_named, stored_unit, units_for
+from fridgesim.outputs import SENSORS
+
+ENERGY_KINDS = ("total", "interval")
+_LONGEST_STEP = 86400
+
+
+@dataclass(frozen=True)
+class Options:
+    """The flags that an append remembers, in a form that JSON holds. None is not given."""
+
+    columns: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    date_order: str | None = None
+    timezone: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    hold: bool | None = None
+    energy: str | None = None
+    step: float | None = None
+    missing: list[float] | None = None
+
+    @property
+    def zone(self) -> tzinfo | None:
+        return None if self.timezone is None else find_zone(self.timezone)
+
+    @property
+    def mark(self) -> str | None:
+        return DECIMAL_MARKS.get(self.decimal or "")
+
+    def unit(self, sensor: str) -> Unit | None:
+        if sensor not in self.units:
+            return None
+        return parse_unit(self.units[sensor]) or stored_unit(sensor)
+
+    def after(self, earlier: "Options") -> "Options":
+        """These options, with the earlier ones wherever they say nothing."""
+        kept = {key: to for key, to in earlier.columns.items() if to not in self.columns.values()}
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        given |= {"columns": kept | self.columns, "units": earlier.units | self.units}
+        return replace(earlier, **given)
+
+
+def check_options(columns: Any = None, units: Any = None, **given: Any) -> Options:
+    mapping = check_mapping(columns or {})
+    for name, known in (("decimal", DECIMAL_MARKS), ("energy", ENERGY_KINDS)):
+        if given.get(name) not in (None, *known):
+            raise FridgeBenchError(unknown(f"--{name}", given[name], known))
+    if given.get("hold") not in (None, True, False):
+        raise FridgeBenchError(f"hold is True, False or None, not {given['hold']!r}.")
+    checks: dict[str, Callable[[Any], object]]
+    checks = {"timezone": str, "hold": bool, "step": _step_seconds, "missing": _codes}
+    given |= {k: check(given[k]) for k, check in checks.items() if given.get(k) is not None}
+    if given.get("timezone") is not None:
+        find_zone(given["timezone"])
+    return Options(mapping, _check_units(units or {}, mapping), **given)
+
+
+def _check_units(units: Mapping[str, str], mapping: Mapping[str, str]) -> dict[str, str]:
+    """Each sensor's unit. A mapped column's name may stand for its sensor."""
+    if not isinstance(units, Mapping):
+        raise FridgeBenchError(f'units is a dict such as {{"power_w": "kW"}}, not {units!r}.')
+    checked = {}
+    for key, text in units.items():
+        sensor = sensor_named(mapping.get(str(key), str(key)))
+        if sensor is None:
+            raise FridgeBenchError(unknown("sensor in --unit", key, SENSORS))
+        checked[sensor] = unit.name if (unit := parse_unit(str(text))) else text
+        if checked[sensor] not in units_for(sensor):
+            raise FridgeBenchError(unknown(f"unit for {sensor}", text, units_for(sensor)))
+    return checked
+
+
+def _step_seconds(step: object) -> float:
+    # pandas would take a bare number for nanoseconds.
+    if isinstance(step, timedelta) or (isinstance(step, str) and re.search(r"[a-zA-Z:]", step)):
+        with suppress(ValueError, OverflowError):
+            if 0 < (seconds := pd.Timedelta(step).total_seconds()) <= _LONGEST_STEP:
+                return seconds
+    raise FridgeBenchError(f"--step is up to a day, with its unit, as 1s or 10min; not {step!r}.")
+
+
+def _codes(missing: object) -> list[float]:
+    codes: list[Any] = list(missing) if isinstance(missing, Iterable) else [missing]
+    if not all(isinstance(code, Real) and math.isfinite(code) for code in codes):
+        raise FridgeBenchError(f"--missing takes numbers, such as -1, not {missing!r}.")
+    return list(map(float, codes))

@@ -1,0 +1,105 @@
+"""Giving times to tables that have only clock times, or only a fixed step."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, datetime
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fridgebench.errors import FridgeBenchError
+from fridgebench.importing.columns import UNDATED_ADVICE
+from fridgebench.importing.options import Options
+from fridgebench.tables.numbers import is_number
+from fridgebench.tables.table import AmbiguityError, Column, Table, sample_cells
+from fridgebench.tables.time_columns import with_clock
+from fridgebench.tables.times import parse_times
+
+_NAMED_DAY = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:[T_ -]?(\d\d)[-_.:]?(\d\d)[-_.:]?(\d\d)?)?"
+    r"(?!\d)"
+)
+_CLOCK = re.compile(r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]\.?m\.?)?")
+_MIDNIGHT_SECONDS = 2 * 3600  # a longer step back is a new day; clocks go back by less
+
+
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or cell.casefold() in ("nan", "na", "n/a", "null", "none", "-")
+
+
+def check_start(start: object) -> datetime | None:
+    if start is None:
+        return None
+    with suppress(ValueError):
+        if isinstance(start, str | date):
+            return datetime.fromisoformat(str(start))
+    raise FridgeBenchError(f"--start is like 2024-01-31 or '2024-01-31 14:05', not {start!r}.")
+
+
+def start_in_name(source: str) -> datetime | None:
+    """The one date, with the year first, that a file's name holds."""
+    found = _NAMED_DAY.findall(PurePath(source).name)
+    with suppress(ValueError):
+        ((year, month, day, *clock),) = found
+        return datetime.fromisoformat(f"{year}-{month}-{day} {':'.join(p or '00' for p in clock)}")
+    return None
+
+
+def with_steps(table: Table, start: datetime | None, options: Options) -> Table:
+    """Add a column of times. An empty line takes a step too, as its value is missing."""
+    if start is None:
+        problem = f"{table.source} has no times, and its name does not say when it starts."
+        flag = "--start with the time of its first row, as in --start '2024-01-31 14:05'"
+        raise AmbiguityError(problem, flag, "name the file by its day, as in 2024-01-31.csv")
+    table = _with_decimal_commas(table, options)
+    first = table.columns[0]
+    spacing = 2 if len(first) > 10 and (np.diff(first.lines) == 2).all() else 1  # double-spaced
+    origin = first.lines[0] if first.name or first.above.strip() or spacing > 1 else 1
+    elapsed = (first.lines - origin) // spacing * (options.step or 0)
+    zone = start.tzinfo or options.zone
+    begin = pd.Timestamp(start.replace(tzinfo=zone)).timestamp()
+    seconds = np.floor(begin + elapsed + 1e-6).astype(np.int64)
+    cells = pa.array(seconds, pa.timestamp("s", "UTC" if zone else None))
+    return _with_column(table, "time by --step", cells)
+
+
+def with_days(table: Table, start: datetime, named: bool) -> Table:
+    """Add a column of dates, which move on wherever the clock passes midnight."""
+    first_day = np.datetime64(start.date())
+    dated = _with_column(table, "start date", pa.repeat(str(first_day), len(table)))
+    seconds = pd.Series(parse_times(with_clock(dated.columns[-1], table.columns)).dmy)
+    steps = seconds.ffill().diff().fillna(0).to_numpy()
+    direction = -1 if np.sign(steps).sum() < 0 else 1
+    days = direction * np.cumsum(direction * steps < -_MIDNIGHT_SECONDS)
+    if named and days.any():  # the name may give the first day or that of the download
+        raise FridgeBenchError(f"{table.source} has no dates, and passes midnight.{UNDATED_ADVICE}")
+    return _with_column(table, "start date", pa.array((first_day + days - days.min()).astype(str)))
+
+
+def _with_column(table: Table, name: str, cells: pa.Array) -> Table:
+    first = table.columns[0]
+    column = Column(table.source, len(table.columns) + 1, name, cells, first.lines)
+    column = replace(column, line_word=first.line_word, above=first.above)
+    return replace(table, columns=(*table.columns, column))
+
+
+def _with_decimal_commas(table: Table, options: Options) -> Table:
+    """With neither a header nor times, 12,5 may be two columns or one number."""
+    if table.separator != "," or len(table.columns) != 2 or options.decimal == "point":
+        return table
+    whole, fraction = table.columns
+    if fraction.name or not all(map(str.isdigit, sample_cells(fraction))):
+        return table
+    if options.decimal is None:
+        problem = f"{whole.where(0)} may hold two columns, or one with a decimal comma."
+        raise AmbiguityError(problem, "--decimal point or --decimal comma", "add a header")
+    cells = pc.utf8_rtrim(pc.binary_join_element_wise(whole.text(), fraction.text(), ","), ",")
+    return replace(table, columns=(replace(whole, cells=cells),))

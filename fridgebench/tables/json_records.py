@@ -1,0 +1,154 @@
+"""Tables in JSON and JSON lines. Each record is a row, and nested keys are joined by dots."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fridgebench.errors import FridgeBenchError
+from fridgebench.tables.grid import require_size
+from fridgebench.tables.table import Column, Table
+from fridgebench.tables.times import time_likeness
+
+MAX_DEPTH = 20
+
+Record = dict[str, str]
+
+_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{])')
+# Numbers stay text, so that they are read by the same rules as in any other file.
+_decode = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str).decode
+
+
+def is_json(text: str) -> bool:
+    return bool(_START.match(text))
+
+
+def read_json(text: str, source: str) -> Table | None:
+    try:
+        documents, unread = _documents(text, source)
+        rows = [(line, row) for line, document in documents for row in _records(document, 0)]
+    except RecursionError:
+        raise FridgeBenchError(
+            f"{source} nests over {MAX_DEPTH} levels deep. Export a plain list of readings."
+        ) from None
+    names = dict.fromkeys(name for _, row in rows for name in row)
+    size = sum(len(cell) for _, row in rows for cell in row.values())
+    require_size(source, size=size, rows=len(rows), columns=len(names))
+    word = "line" if len(documents) + len(unread) > 1 else "record"
+    lines = np.array([line for line, _ in rows]) if word == "line" else np.arange(len(rows)) + 1
+    cells = (pa.array([row.get(name, "") for _, row in rows], pa.string()) for name in names)
+    first = Column(source, 0, "", pa.nulls(0), lines, line_word=word)
+    if word == "record" and isinstance(whole := documents[0][1], dict):
+        stated = _flat({k: v for k, v in whole.items() if not isinstance(v, list)}, "", 0, [])
+        first = replace(first, above="\n".join(map(": ".join, list(stated.items())[:100])))
+    columns = tuple(
+        replace(first, position=position, name=_text(name), cells=array)
+        for position, (name, array) in enumerate(zip(names, cells, strict=True), 1)
+    )
+    return Table(source, columns, unread=tuple(unread)) if columns else None
+
+
+def _documents(text: str, source: str) -> tuple[list[tuple[int, Any]], list[int]]:
+    """The file as one document or one a line, and the lines that are not JSON."""
+    try:
+        return [(1, _decode(text))], []
+    except json.JSONDecodeError as error:
+        problem = f"{source}, line {error.lineno} is not valid JSON ({error.msg})."
+    documents, unread = [], []
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            documents += [(number, _decode(line.rstrip(",\r")))] if line.strip() else []
+        except json.JSONDecodeError:
+            unread.append(number)
+    if len(unread) >= len(documents) or unread[:1] == [1]:
+        raise FridgeBenchError(f"{problem} Correct it, or download the file again.")
+    return documents, unread
+
+
+def _records(node: Any, depth: int) -> Iterator[Record]:
+    if depth > MAX_DEPTH:
+        raise RecursionError
+    if isinstance(node, list) and _is_nested(node):
+        rows = [row for child in node for row in _records(child, depth + 1)]
+        # A series may name its source in its first record alone.
+        once = set(rows[0] if depth and rows else ()).difference(*rows[1:])
+        require_size("A JSON list", rows=len(rows), columns=len(once))
+        shared = {key: rows[0][key] for key in once if not time_likeness(rows[0][key])}
+        yield from ({**row, **dict(sorted(shared.items()))} for row in rows) if shared else rows
+    elif isinstance(node, list):
+        yield {str(place): _text(cell) for place, cell in enumerate(node, 1)}
+    elif isinstance(node, dict):
+        if (table := _as_rows(node)) is not None:
+            yield from _records(table, depth + 1)
+            return
+        lists: list[Any] = []
+        own = _flat(node, "", depth, lists)
+        children = [list(_records(child, depth + 1)) for child in lists]
+        inner = [row for rows in children if _has_times(rows) for row in rows]
+        if not inner:
+            yield own
+            return
+        # What surrounds a list of readings holds for each of them, except for its own time.
+        shared = {key: cell for key, cell in own.items() if not time_likeness(cell)}
+        require_size("A JSON list", rows=len(inner), columns=len(shared))
+        yield from ({**row, **shared, **row} for row in inner)
+
+
+def _as_rows(node: dict[str, Any]) -> list[Any] | None:
+    """The records of an object that is keyed by time, or that holds a table column by column."""
+    first = next(iter(node), "")
+    if first[:1].isdigit() and time_likeness(first) > 1:
+        return [
+            {"time": key, **(cell if isinstance(cell, dict) else {"value": cell})}
+            for key, cell in node.items()
+        ]
+    parts = [part for part in node.values() if isinstance(part, list) and part]
+    names, data = node.get("columns"), node.get("data", node.get("values"))
+    if isinstance(names, list) and isinstance(data, list) and {*map(type, data)} == {list}:
+        rows = [dict(zip(map(_text, names), row, strict=False)) for row in data]
+        index = node["index"] if node.get("index") in parts else ()
+        return [{**row, "index": key} for row, key in zip(rows, index, strict=False)] or rows
+    times = next((p for p in parts if isinstance(p[0], str) and time_likeness(p[0]) > 1), None)
+    if times is not None:
+        columns = {k: v for k, v in node.items() if isinstance(v, list) and len(v) == len(times)}
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    if node and all(isinstance(c, dict) and next(iter(c), "")[:1].isdigit() for c in node.values()):
+        keys = dict.fromkeys(key for column in node.values() for key in column)
+        require_size("A JSON object", rows=len(keys), columns=len(node))
+        return [{**{name: c.get(key) for name, c in node.items()}, "index": key} for key in keys]
+    return None
+
+
+def _flat(node: dict[str, Any], prefix: str, depth: int, lists: list[Any]) -> Record:
+    """The plain values under their dotted keys. What may hold records is added to `lists`."""
+    if depth > MAX_DEPTH:
+        raise RecursionError
+    record: Record = {}
+    for key, value in node.items():
+        if not isinstance(value, list | dict):
+            record[prefix + key] = _text(value)
+        elif _is_nested(value) if isinstance(value, list) else _as_rows(value) is not None:
+            lists.append(value)
+        else:
+            keyed = (
+                value if isinstance(value, dict) else {str(n): v for n, v in enumerate(value, 1)}
+            )
+            record |= _flat(keyed, f"{prefix}{key}.", depth + 1, lists)
+    return record
+
+
+def _has_times(rows: list[Record]) -> bool:
+    return any(time_likeness(cell) > 1 for row in rows[:100] for cell in row.values())
+
+
+def _is_nested(cells: list[Any]) -> bool:
+    return not cells or isinstance(cells[0], list | dict)
+
+
+def _text(value: object) -> str:
+    text = "" if value is None else str(value)
+    return text if text.isascii() else text.encode(errors="replace").decode()
