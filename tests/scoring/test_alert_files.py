@@ -76,3 +76,30 @@ def test_lists_that_were_joined_with_their_headers_are_one_list(read):
 def test_names_in_an_unknown_code_page_are_not_guessed(read):
     with pytest.raises(FridgeBenchError, match=r"line 2 is not UTF-8.*save the file as UTF-8"):
         read("fridge,timestamp\n厨房冰箱,2024-03-01 10:00\n", "gbk")
+
+
+def flagged(name, *cells):
+    rows = (f"a,2024-03-0{day} 10:00,{cell}\n" for day, cell in enumerate(cells, 1))
+    return f"fridge,timestamp,{name}\n{''.join(rows)}"
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "lines"),
+    [
+        ("anomaly_score", (0, 1, 0), [3]),
+        ("is_alert", ("True", "False", "True"), [2, 4]),
+        ("alarm", (0, 0), []),
+        ("risk", (0.8, 0.93), [2, 3]),
+        ("acknowledged", (0, 1), [2, 3]),
+    ],
+)
+def test_only_flagged_rows_are_alerts(read, name, cells, lines):
+    assert read(flagged(name, *cells))["line"].tolist() == lines
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"), [("y", (0, 1)), ("prediction", (1, -1)), ("score", (0, 0.7))]
+)
+def test_a_column_that_may_flag_rows_is_named(read, name, cells):
+    with pytest.raises(FridgeBenchError, match=f"column '{name}' may say that some rows are no"):
+        read(flagged(name, *cells))
