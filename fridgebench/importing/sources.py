@@ -78,6 +78,9 @@ def open_tables(
                 else:
                     tables.append(table)
                     undated += not dated
+                    if not dated and start is None:
+                        remark = "Files without dates are dated by their names, or else by --start."
+                        notes.add(remark, warning=not options.step)
     if not tables and not may_be_empty:
         raise problems[-1]
     if start is not None and undated != 1 and tables:

@@ -32,7 +32,8 @@ def is_clock(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or cell.casefold() in ("nan", "na", "n/a", "null", "none", "-")
+    number = is_number(cell) and cell.casefold() not in ("n", "y")  # more often a column's name
+    return number or cell.casefold() in ("nan", "na", "n/a", "null", "none", "-")
 
 
 def check_start(start: object) -> datetime | None:
