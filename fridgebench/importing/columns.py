@@ -25,7 +25,7 @@ from fridgebench.tables.table import (
 )
 from fridgebench.tables.time_columns import find_time_column, with_clock
 from fridgebench.tables.times import TIME_EXAMPLE
-from fridgebench.tables.units import parse_unit, sensor_named, without_unit
+from fridgebench.tables.units import parse_unit, sensor_named, units_for, without_unit
 from fridgesim.outputs import SENSORS
 
 TIME_ROLE = "timestamp"
@@ -105,7 +105,7 @@ def find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
         and sensor not in roles
         and column not in mapped.values()
     ]
-    picks = [replace(p, units=_unit_column(table, p.column, len(picks) == 1)) for p in picks]
+    picks = [replace(p, units=_unit_column(table, p, len(picks) == 1)) for p in picks]
     streams = [Stream(table, stamps, tuple(picks), frozenset(used))] if picks else []
     if entities is not None:
         streams += _entity_streams(
@@ -144,15 +144,22 @@ def _column_for(table: Table, key: str, entities: set[str]) -> Column | None:
     return None
 
 
-def _unit_column(table: Table, values: Column, alone: bool) -> Column | None:
-    """The next column if it holds units, or any of that name if there is but one sensor."""
-    for column in table.columns[values.position :][:1]:
-        cells = sample_cells(column)
-        named = name_key(column.name) in _UNIT_NAMES or not column.name
-        if named and cells and all(map(parse_unit, cells)) and (column.name or len(cells[0]) > 1):
+def _unit_column(table: Table, pick: Pick, alone: bool) -> Column | None:
+    """The column that gives each row's unit: the next one, or the only one that could."""
+
+    def fits(column: Column) -> bool:
+        units = [parse_unit(cell) for cell in sample_cells(column)]
+        return bool(units) and all(unit and unit.name in units_for(pick.sensor) for unit in units)
+
+    named = [c for c in table.columns if name_key(c.name).endswith(_UNIT_NAMES)]
+    for column in table.columns[pick.column.position :][:1]:
+        if (column in named or not column.name) and fits(column):
             return column
-    named_so = [c for c in table.columns if name_key(c.name.split(".")[-1]) in _UNIT_NAMES]
-    return named_so[0] if alone and len(named_so) == 1 else None
+    if not alone:
+        return None
+    plain = [column for column in named if name_key(column.name) in _UNIT_NAMES]
+    found = list(filter(fits, named)) or plain
+    return found[0] if len(found) == 1 else None
 
 
 def _time_column(table: Table) -> Column:
@@ -183,7 +190,8 @@ def _entity_streams(
             part = table.take(rows)
             column = part.columns[values.position - 1]
             header = f"{name} {values.name}" if "(" in values.name else name
-            pick = Pick(sensor, header, quoted(name), column, _unit_column(part, column, True))
+            pick = Pick(sensor, header, quoted(name), column)
+            pick = replace(pick, units=_unit_column(part, pick, alone=True))
             streams.append(Stream(part, stamps.take(rows), (pick,), used.union(keys)))
     return streams
 

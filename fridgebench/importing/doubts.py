@@ -13,7 +13,7 @@ from fridgebench.importing.notes import Notes, duration
 from fridgebench.importing.series import Series
 from fridgebench.importing.tracks import ENERGY, Track, Values
 from fridgebench.tables.minutes import Timed, beyond_longest_gap
-from fridgebench.tables.units import Unit, parse_unit, units_for
+from fridgebench.tables.units import parse_unit, units_for
 from fridgesim.outputs import DAY, OUTPUTS
 
 # Wide enough for a shop's cooler or a fridge that has failed.
@@ -54,7 +54,7 @@ def note_doubts(series: Sequence[Series], grid: Grid, notes: Notes) -> None:
             watts = grid.samples[first : last + 1, grid.sensors.index(sensor)]
             values = watts[np.isfinite(watts)].astype(float)
         if len(values) and (doubt := _doubt(sensor, values)):
-            advice = _advice(sensor, values, parts[0].units[0])
+            advice = _advice(values, parts[0])
             notes.add(f"{sensor} looks implausible: {doubt}. {advice}.", warning=True)
         for earlier, later in pairwise(sorted(parts, key=lambda part: part.seconds.min())):
             note_disagreement(later, earlier.track, notes)
@@ -102,8 +102,9 @@ def _doubt(sensor: str, values: Values) -> str | None:
     return None
 
 
-def _advice(sensor: str, values: Values, used: Unit) -> str:
+def _advice(values: Values, series: Series) -> str:
     """Only a flag under which the same readings are plausible is advised."""
+    sensor, used = series.sensor, series.units[0]
     low, high = _bounds(sensor)
     outside, written = (values < low) | (values > high), used.revert(values)
     codes = np.unique(written[outside].round(6))
@@ -114,6 +115,8 @@ def _advice(sensor: str, values: Values, used: Unit) -> str:
         return "If it is energy, pass --unit power_w=kWh or --unit power_w=Wh"
     for unit in filter(None, map(parse_unit, units_for(sensor))):
         if unit.stored == used.stored and not _doubt(sensor, unit.convert(written)):
+            if unit.name == "kW" and re.search(r"(?i)energ|consum|usage|verbrauch", series.label):
+                return "It is likely in kWh or kW: pass --unit power_w=kWh or --unit power_w=kW"
             return f"It is likely in {unit.name}: pass --unit {sensor}={unit.name.lstrip('°')}"
     return "Check the column"
 
@@ -124,4 +127,7 @@ def _bounds(sensor: str) -> tuple[float, float]:
 
 def _only_rises(values: Values) -> bool:
     steps = np.diff(values)
-    return bool((steps > 0).sum() >= _FEWEST_FOR_A_TREND and (steps >= 0).all())
+    creeping = np.ptp(values) < values[0] / 50
+    return bool(
+        (steps > 0).sum() >= (3 if creeping else _FEWEST_FOR_A_TREND) and (steps >= 0).all()
+    )

@@ -8,6 +8,7 @@ from fridgebench.importing.tracks import Track, Values, usual_step
 from fridgebench.tables.times import Seconds
 
 MOST_USUAL_WATTS = 3000
+_LEAST_USUAL_WATTS = 10
 _JOULES_PER_KWH = 3.6e6
 _LONGEST_SPREAD_SECONDS = 6 * 3600
 _NEARBY_STEPS = 5
@@ -20,11 +21,10 @@ def energy_kind(track: Track) -> str | None:
     if falls >= 2 and falls >= rises / 3:
         return "interval"
     too_much = np.median(kwh) * _JOULES_PER_KWH > MOST_USUAL_WATTS * usual_step(seconds)
-    if (
-        not kwh.any()
-        or (too_much and falls <= max(1, rises))
-        or (rises >= 3 and falls <= rises / 10)
-    ):
+    # A few values that creep up may be intervals by chance, as a total would rise faster.
+    brisk = np.ptp(kwh) * _JOULES_PER_KWH > _LEAST_USUAL_WATTS * np.ptp(seconds)
+    rising = rises >= (3 if brisk else 10) and falls <= rises / 10
+    if not kwh.any() or rising or (too_much and falls <= max(1, rises)):
         return "total"
     # A total is mostly far larger than its steps.
     jumpy = falls and np.median(kwh) <= 3 * np.median(np.abs(np.diff(kwh)))

@@ -171,9 +171,9 @@ def _read_values(
     units = tuple(parse_unit(text) or unit for text in numbers.units) or (unit,)
     if sensor == "power_w" and units[0].stored == "kWh":
         unit = unit if unit.stored == "kWh" else units[0]
-    elif sensor == "power_w" and not (stated or numbers.units) and _names_energy(pick.name):
+    elif sensor == "power_w" and not numbers.units and _names_energy(pick.name, stated):
         notes.add(
-            f"{pick.label} was read as watts, but its name suggests energy. If it is, pass --unit "
+            f"{pick.label} was read as power, but its name suggests energy. If it is, pass --unit "
             "power_w=Wh or --unit power_w=kWh.",
             warning=True,
         )
@@ -185,7 +185,9 @@ def _read_values(
     return values + 0.0, lost, units  # adding 0.0 turns -0.0 into 0.0
 
 
-def _names_energy(name: str) -> bool:
+def _names_energy(name: str, stated: Unit | None) -> bool:
+    if stated:  # by --unit, against the header
+        return bool(re.search(r"Wh\b(?!/)", name))
     return bool(_ENERGY_NAME.search(name)) and not re.search(r"(?i)power|leistung", name)
 
 

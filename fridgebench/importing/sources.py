@@ -194,6 +194,7 @@ def _unknown_column(key: str, tables: list[Table]) -> FridgeBenchError:
         f"{tables[0].source}: {unknown('column or entity', key, known)} A position from 1 to "
         f"{len(tables[0].columns)} works too."
         + (" If the names look garbled, pass --encoding." if guessed else "")
+        + ("" if _is_dated(tables[0]) else UNDATED_ADVICE)
     )
 
 

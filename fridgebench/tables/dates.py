@@ -35,6 +35,7 @@ _OFFSET = re.compile(
 _LEADING_MERIDIEM = re.compile(
     r"(?:(午前|上午|凌晨|早上|오전|\bam)|午後|下午|中午|晚上|오후|\bpm)\s*$", re.I
 )
+_SPELLED_ZONE = re.compile(r" \(?([a-z. ]+ time)\)?")
 _ZONE_NAME = re.compile(r"\s*[(\[]?([a-z]+(?:/[\w+-]+)*)\b[)\]]?")
 # Abbreviations with several meanings, such as CST and IST, are left out.
 ZONE_HOURS = {
@@ -100,6 +101,8 @@ def parse_day(before: str, after: str = "") -> Day:
         if hours > 14 or minutes > 59:
             return Day()
         offset, after = int(match[1] + "1") * (hours * 3600 + minutes * 60), after[match.end() :]
+    elif match := _SPELLED_ZONE.fullmatch(after):
+        zone, after = match[1], ""
     elif (match := _ZONE_NAME.match(after)) and match[1] in ZONE_HOURS:
         offset, after = ZONE_HOURS[match[1]] * 3600, after[match.end() :]
     elif match and re.fullmatch(r"[a-z]{1,4}t|.+/.+", match[1]) and _is_no_date_word(match[1]):

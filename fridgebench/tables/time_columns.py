@@ -14,7 +14,8 @@ from fridgebench.tables.times import TIME_EXAMPLE, TIME_NAMES, Seconds, time_lik
 _DAY_SECONDS = 86400
 _MERIDIEM = r"[ap]\.? ?m\.?"
 _CLOCK = (
-    rf"(?i)^(\d\d?:\d\d(:\d\d([.,]\d+)?)? ?({_MERIDIEM})? ?([a-z]{{1,4}}|[+-]\d\d:?\d\d)?"
+    r"(?i)^([^\x00-\x7f]{2} ?)?"  # morning or afternoon, in East Asia
+    rf"(\d\d?:\d\d(:\d\d([.,]\d+)?)? ?({_MERIDIEM})? ?([a-z]{{1,4}}|[+-]\d\d:?\d\d)?"
     rf"|\d\d?\.\d\d\.\d\d|\d\d? ?{_MERIDIEM})$"
 )
 # 9.30 is a clock time only under one of these names.

@@ -189,7 +189,7 @@ def _as_seconds(clock: re.Match[str]) -> str:
 
 def _split_unit(name: str) -> tuple[str, Unit | None, bool]:
     """The name without its unit, the unit, and whether it is marked as one beyond doubt."""
-    name = unicodedata.normalize("NFKC", name.replace("º", "°")).strip()
+    name = unicodedata.normalize("NFKC", name.replace("º", "°").replace("Wh/h", "W")).strip()
     for match in re.finditer(r"[(\[]([^()\[\]]+)[)\]]|°\s?[CFcf]\b|%", name):
         if unit := parse_unit(re.split("[,;]", match[1] or match[0])[0]):
             return name[: match.start()] + name[match.end() :], unit, True

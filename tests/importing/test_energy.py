@@ -57,6 +57,12 @@ def test_a_total_is_not_spread_over_a_long_gap(read, minutes):
     assert list(minutes(read(text, columns=MAP)).values()) == [60] * 30
 
 
+@pytest.mark.parametrize("values", [[10, 10, 10], [8, 9, 10, 11]])
+def test_a_few_steady_values_are_not_taken_for_a_total(read, values):
+    with pytest.raises(FridgeBenchError, match="--energy"):
+        read(log("Wh", values), columns=MAP)
+
+
 def test_energy_that_could_be_either_needs_the_flag(read, minutes):
     text = log("Wh", [10, 20])
     with pytest.raises(FridgeBenchError, match="--energy total or --energy interval"):
@@ -79,3 +85,16 @@ def test_energy_without_a_unit_gets_advice_that_leads_to_power(read, minutes):
 def test_the_likely_unit_of_energy_is_named(read):
     (warning,) = read(log("kWh", USED), columns=MAP).warnings
     assert warning.endswith("pass --unit power_w=Wh.")
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "units"),
+    [
+        ("Use (Wh)", USED, {"power_w": "W"}),
+        ("Consumption", [wh / 1000 for wh in USED], None),
+        ("state", [12.01, 12.02, 12.03, 12.04], None),
+    ],
+)
+def test_energy_that_is_read_as_power_gets_a_warning(read, header, values, units):
+    (warning,) = read(log(header, values), columns=MAP, units=units).warnings
+    assert "--unit power_w=kWh" in warning

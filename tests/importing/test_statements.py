@@ -26,8 +26,14 @@ def test_a_stated_unit_is_converted(read, minutes, head):
     assert list(minutes(recording, "temp_fridge_c").values()) == [5, 10]
 
 
+def test_a_column_may_state_the_unit(read, minutes):
+    recording = read("time,T,Id,TempUnit\n2024-03-13 10:00,41,7,F\n", columns=MAP)
+    assert minutes(recording, "temp_fridge_c") == {"2024-03-13 10:00": 5}
+
+
 def test_a_total_above_the_table_is_not_its_unit(read, minutes):
-    assert minutes(read("Used (kWh): 1.2\ntime,P\n2024-03-13 10:00,80\n", columns={2: "power_w"}))
+    recording = read("Used (kWh): 1.2\ntime,P\n2024-03-13 10:00,80\n", columns={2: "power_w"})
+    assert minutes(recording) == {"2024-03-13 10:00": 80}
 
 
 @pytest.mark.parametrize(
@@ -67,8 +73,9 @@ def test_overlapping_downloads_in_utc_are_no_change_of_clocks(read, minutes):
     assert len(minutes(read("Time UTC,power_w\n" + rows))) == 3
 
 
-def test_a_zone_name_with_several_meanings_needs_the_flag(read, minutes):
-    text = "time,power_w\n2024-03-10 01:59 CST,80\n2024-03-10 03:00 CDT,90\n"
+@pytest.mark.parametrize("summer", ["CDT", "Central Daylight Time"])
+def test_a_zone_name_with_several_meanings_needs_the_flag(read, minutes, summer):
+    text = f"time,power_w\n2024-03-10 01:59 CST,80\n2024-03-10 03:00 {summer},90\n"
     with pytest.raises(FridgeBenchError, match=r"line 2: '2024-03-10 01:59 CST'.*--timezone"):
         read(text)
     found = minutes(read(text, timezone="America/Chicago"))
@@ -95,8 +102,10 @@ def test_a_stated_order_of_dates_is_applied(read, minutes, head, day):
 
 
 @pytest.mark.parametrize(("am", "pm"), [("午前", "午後"), ("上午", "下午"), ("오전", "오후")])
-def test_morning_and_afternoon_may_come_before_the_clock(read, minutes, am, pm):
-    found = minutes(read(f"time,power_w\n2024-03-13 {am} 11:59:00,8\n2024-03-13 {pm} 1:00:00,9\n"))
+@pytest.mark.parametrize("gap", [" ", ","], ids=["one column", "two columns"])
+def test_morning_and_afternoon_may_come_before_the_clock(read, minutes, am, pm, gap):
+    rows = f"2024-03-13{gap}{am} 11:59:00,8\n2024-03-13{gap}{pm} 1:00:00,9\n"
+    found = minutes(read(f"date{gap}time,power_w\n{rows}"))
     assert found == {"2024-03-13 11:59": 8, "2024-03-13 13:00": 9}
 
 
