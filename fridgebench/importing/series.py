@@ -182,6 +182,8 @@ def _read_values(
     notes.count(reason, column, huge, warning=True)
     values[huge | coded] = np.nan
     lost = numbers.words | numbers.unreadable | huge | coded
+    if pick.name != column.name:  # an entity's own row; in a wide one, another sensor changed
+        lost |= ~column.filled()
     return values + 0.0, lost, units  # adding 0.0 turns -0.0 into 0.0
 
 

@@ -18,18 +18,20 @@ MAX_DEPTH = 20
 
 Record = dict[str, str]
 
+_COMMENT = re.compile(r"^(#|//|```)[^\r\n]*", re.MULTILINE)
+_HEAD_CHARACTERS = 10_000
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{])')
 # Numbers stay text, so that they are read by the same rules as in any other file.
 _decode = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str).decode
 
 
 def is_json(text: str) -> bool:
-    return bool(_START.match(text))
+    return bool(_START.match(_COMMENT.sub("", text[:_HEAD_CHARACTERS])))
 
 
 def read_json(text: str, source: str) -> Table | None:
     try:
-        documents, unread = _documents(text, source)
+        documents, unread = _documents(_COMMENT.sub("", text), source)
         rows = [(line, row) for line, document in documents for row in _records(document, 0)]
     except RecursionError:
         raise FridgeBenchError(
@@ -59,9 +61,9 @@ def _documents(text: str, source: str) -> tuple[list[tuple[int, Any]], list[int]
     except json.JSONDecodeError as error:
         problem = f"{source}, line {error.lineno} is not valid JSON ({error.msg})."
     documents, unread = [], []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
         try:
-            documents += [(number, _decode(line.rstrip(",\r")))] if line.strip() else []
+            documents += [(number, _decode(line.rstrip(", ")))] if line.strip() else []
         except json.JSONDecodeError:
             unread.append(number)
     if len(unread) >= len(documents) or unread[:1] == [1]:

@@ -116,7 +116,7 @@ def stated_unit(column: Column, name: str, sensor: str, energy: bool = False) ->
     fitting = (stored.name, "kWh") if energy and sensor == "power_w" else (stored.name,)
     _, unit, marked = _split_unit(name)
     # A lone letter in brackets may be a phase or a channel, as in "Energy Wh (A)".
-    _, inner, inner_marked = _split_unit(re.sub(r"[(\[]\w[)\]]", "", name))
+    _, inner, inner_marked = _split_unit(re.sub(r"[(\[\uff08]\w[)\]\uff09]", "", name))
     if unit and inner and inner.stored in fitting and (inner_marked or unit.stored not in fitting):
         unit, marked = inner, True
     for cell in column.unit.splitlines():

@@ -35,6 +35,13 @@ def test_a_word_ends_the_hold(read, minutes, word):
     }
 
 
+def test_an_empty_cell_ends_the_hold_only_in_an_entitys_own_row(read, minutes):
+    rows = {0: "power_w,80", 2: "power_w,", 5: "power_w,90"}
+    assert len(minutes(read(log(rows, "last_changed", "entity,state")))) == 3
+    rows = {0: "80,4", 2: ",5", 5: "90,"}
+    assert len(minutes(read(log(rows, "last_changed", "power_w,temp_fridge_c")))) == 6
+
+
 @pytest.mark.parametrize("step", [1, -1])
 def test_the_later_row_of_one_second_is_the_one_that_holds(read, minutes, step):
     rows = ["00:00,5", "00:01,90", "00:01,0", "00:03,80"][::step]

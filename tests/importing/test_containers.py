@@ -23,6 +23,7 @@ MAP = {"P": "power_w"}
 DOCUMENTS = {
     "records": json.dumps(RECORDS, indent=1),
     "lines": "\r\n".join(LINES),
+    "lines under a comment": "# plug 7\n" + "\r".join(LINES),
     "wrapped": json.dumps({"timestamp": "2024-04-01 09:00", "tags": [{"a": 1}], "data": RECORDS}),
     "columns": json.dumps({"time": list(EXPECTED), "P": list(EXPECTED.values())}),
     "keyed by time": json.dumps({"log": {t: {"P": p} for t, p in EXPECTED.items()}}),
