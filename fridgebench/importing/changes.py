@@ -35,12 +35,15 @@ def evidence_of_changes(sensor: str, track: Track) -> int:
     usual = usual_step(track.seconds)
     counts = np.unique(before, return_counts=True)[1]
     by_chance = (counts * (counts - 1.0)).sum() / len(steps)
-    irregular = (np.abs(steps - usual) > usual / 4).mean() > 0.25
+    # A timer may take a burst of readings each time, so short steps do not count.
+    pauses = np.sort(steps[steps >= 60])
+    timer = pauses[len(pauses) // 2] if len(pauses) else 0
+    irregular = (np.abs(pauses - timer) > timer / 4).sum() > len(pauses) / 4
     if irregular and by_chance >= 5 and repeats <= by_chance / 10:
         return 2
     gaps, idle = steps > GAP_STEPS * usual, before <= _IDLE_SHARE * np.quantile(before, 0.9)
     if sensor == "power_w" and gaps.any() and idle[gaps].mean() >= 0.8:
-        if gaps[idle].mean() > 0.5:
+        if gaps[idle].mean() > 0.6:
             return 2
         if steps[gaps].sum() > steps.sum() / 4:
             return 1

@@ -68,6 +68,16 @@ def test_the_gap_of_a_logger_on_a_timer_stays_empty(read, minutes, standby):
     assert len(minutes(read(log(rows)))) == 100
 
 
+def test_a_timer_that_takes_two_readings_each_time_is_not_held(read, minutes):
+    rows = {
+        f"00:{minute:02}:{second:02}": 80 * (minute < 20) + second / 20
+        for minute in range(0, 60, 5)
+        for second in (0, 20)
+    }
+    recording = read(log(rows))
+    assert (len(minutes(recording)), recording.warnings) == (12, ())
+
+
 def test_where_the_rows_only_suggest_it_the_flag_is_named(read, minutes):
     text = log({0: 90, 1: 88, 2: 1.1, 3: 0.9, 4: 1.0, 40: 91, 41: 87})
     assert "Pass --hold" in read(text).warnings[0]
