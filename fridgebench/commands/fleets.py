@@ -1,5 +1,6 @@
 """The commands `generate`, `info`, `plot` and `export`."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -121,15 +122,17 @@ def export(
 
 def verify(root: Root) -> None:
     """Check every stored fleet and import in ROOT against its checksums."""
+    from fridgebench.importing.history import read_history
     from fridgebench.roots.loading import (
         imported_folders,
-        open_import,
         open_simulated,
         stored_fleets,
     )
 
-    checks = [partial(open_simulated, stored.folder, True) for stored in stored_fleets(root)]
-    checks += [partial(open_import, folder) for folder in imported_folders(root)]
+    checks: list[Callable[[], object]] = [
+        partial(open_simulated, stored.folder, True) for stored in stored_fleets(root)
+    ]
+    checks += [partial(read_history, folder) for folder in imported_folders(root)]
     if not checks:
         raise FridgeBenchError(f"{root} holds no stored fridges. Check the path.")
     problems = []

@@ -14,7 +14,10 @@ from fridgebench.terminal import say, show_table, warn
 def score(
     alerts: Annotated[
         Path,
-        typer.Argument(help="Columns fridge and timestamp, in any order.", metavar="ALERTS.csv"),
+        typer.Argument(
+            help="Alerts with the columns fridge and timestamp, or hourly rows with a risk too.",
+            metavar="TABLE.csv",
+        ),
     ],
     root: Annotated[Path, typer.Option(help="The data folder.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one setting's figures.")] = False,
@@ -25,32 +28,38 @@ def score(
             metavar="common|adapted",
         ),
     ] = None,
-    track: Annotated[str, typer.Option(help="reference, plug, field or unseen.")] = "reference",
+    track: Annotated[
+        str, typer.Option(help="reference, plug, field, unseen or home.")
+    ] = "reference",
     protocol: Annotated[str, typer.Option(help="degradation, horizon or auto.")] = "auto",
     seed: Seed = None,
     fridges: Fridges = None,
     add: Add = None,
     date_order: DateOrder = None,
+    threshold: Annotated[
+        float | None, typer.Option(help="For risks: alert from this one on.")
+    ] = None,
 ) -> None:
-    """Score a list of alerts against the targets' failures."""
+    """Score a list of alerts, or a table of risks, against the targets' failures."""
     from fridgebench.evaluation.tracks import named_track
     from fridgebench.reports import tables
-    from fridgebench.scoring.alert_files import read_alerts
-    from fridgebench.scoring.alert_lists import select_setting, settings_in, tally_table
+    from fridgebench.scoring.alert_lists import select_setting, tally_table
     from fridgebench.scoring.figures import all_figures
     from fridgebench.scoring.protocol import choose_protocol
+    from fridgebench.scoring.risk_tables import read_alerts_or_risks
 
-    task, table = named_track(track), read_alerts(alerts, date_order=date_order)
+    task = named_track(track)
     fleet = open_fleet(root, seed, fridges, add, task.field)
     protocol = choose_protocol(protocol, fleet)
-    settings = [setting] if setting else settings_in(table, alerts)
+    table, named = read_alerts_or_risks(alerts, fleet, protocol, threshold, date_order)
+    settings = [setting] if setting else named
     figures, ignored = {}, 0
     for name in settings:
         rows = select_setting(table, name, alerts)
         tallies = tally_table(rows, fleet, protocol, task.rounds(fleet), alerts)
         figures[name] = all_figures(tallies)
         ignored += len(rows) - sum(tally.raised for tally in tallies)
-    if ignored:
+    if ignored and "risk" not in table:
         warn(
             f"Alerts ignored: {ignored}. They are in a fridge's first 7 days, inside a failure, or "
             "less than 24 hours after another."

@@ -40,6 +40,11 @@ def read_alerts(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
     Times with an offset are turned to UTC. A row that cannot be read is an error. Where a
     column such as `alert` holds 1 and 0, only the rows with 1 are alerts.
     """
+    return flagged_alerts(*read_rows(path, date_order))
+
+
+def read_rows(path: Path, date_order: str | None) -> tuple[Table, pd.DataFrame]:
+    """The table, and those columns for every one of its rows."""
     with without_flags():
         table = read_table(Path(path), _EXPECTED)
         fridges, stamps = table.find(_FRIDGE), table.find(_TIME)
@@ -76,6 +81,10 @@ def read_alerts(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
             alerts[name] = _names(column)
     if "setting" in alerts:
         alerts["setting"] = alerts["setting"].map(name_key).astype("str")
+    return table, alerts
+
+
+def flagged_alerts(table: Table, alerts: pd.DataFrame) -> pd.DataFrame:
     used = (*_FRIDGE, *_OPTIONAL, "settings")
     for column in table.columns:
         if name_key(column.name) not in map(name_key, used):

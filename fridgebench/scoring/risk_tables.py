@@ -10,11 +10,13 @@ import pandas as pd
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge
 from fridgebench.errors import FridgeBenchError
-from fridgebench.scoring.alert_lists import minutes_of
+from fridgebench.scoring.alert_files import flagged_alerts, read_rows
+from fridgebench.scoring.alert_lists import minutes_of, settings_in
 from fridgebench.scoring.alerts import may_alert, risk_minutes
 from fridgebench.scoring.prognosis import Outlook
 from fridgebench.scoring.tally import EVERY_FAULT, are_true
 from fridgebench.scoring.thresholds import Risks, Scored, best_threshold
+from fridgebench.tables.numbers import parse_numbers
 from fridgesim.outputs import HOUR
 
 _LIFE_COLUMNS = ("remaining_hours", "remaining_hours_low", "remaining_hours_high")
@@ -63,15 +65,32 @@ def alerts_from_risks(
     return risks[((risks["risk"] >= limits) & ~for_training) | strangers]
 
 
-def holds_risks(table: pd.DataFrame) -> bool:
+def read_alerts_or_risks(
+    path: Path, fleet: Fleet, protocol: str, threshold: float | None, date_order: str | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The proposed alerts in either kind of table, and the settings that it has rows for."""
+    table, rows = read_rows(path, date_order)
+    risk = table.find(["risk"])
+    if risk is None and threshold is not None:
+        raise FridgeBenchError(f"--threshold needs a column `risk`, and {path} has none.")
+    says_so = threshold is not None or table.find(["threshold"]) is not None
+    if risk is None or not (says_so or (table.find(["alert"]) is None and _is_hourly(rows))):
+        return flagged_alerts(table, rows), settings_in(rows, path)
+    for name in ("risk", "threshold"):
+        if (column := table.find([name])) is not None:
+            numbers = parse_numbers(table, column, small=True)
+            if numbers.unreadable.any():
+                raise FridgeBenchError(f"{column.cite(numbers.unreadable.argmax())} is no number.")
+            endless = column.text().to_numpy(zero_copy_only=False) == "inf"
+            rows[name] = np.where(endless, np.inf, numbers.values)
+    return alerts_from_risks(rows, fleet, protocol, threshold, path), settings_in(rows, path)
+
+
+def _is_hourly(rows: pd.DataFrame) -> bool:
     """A list of alerts may have a `risk` column too, but it has no row for most hours."""
-    steps = (
-        table.drop_duplicates(["fridge", "timestamp"])
-        .sort_values("timestamp")
-        .groupby("fridge")["timestamp"]
-        .diff()
-    )
-    return "threshold" in table or bool(steps.mean() <= pd.Timedelta(hours=2))
+    times = rows.drop_duplicates(["fridge", "timestamp"]).sort_values("timestamp")
+    steps = times.groupby("fridge")["timestamp"].diff()
+    return len(times) > 168 and bool(steps.mean() <= pd.Timedelta(hours=2))
 
 
 def _scored(rows: pd.DataFrame, fleet: Fleet, source: Path) -> Iterator[Scored]:

@@ -1,5 +1,6 @@
 import json
 
+import pandas as pd
 import pytest
 
 from fridgebench import evaluate
@@ -63,3 +64,44 @@ def test_an_export_is_scored_on_the_field_track(command, small_root, tmp_path, m
         "score", tmp_path / "alerts.csv", "--root", tmp_path / "csv", "--track", "field"
     )
     assert "Track field" in shown.out
+
+
+@pytest.fixture(scope="module")
+def finished(small_fleet, tmp_path_factory):
+    result, folder = evaluate(RunningPower(), small_fleet), tmp_path_factory.mktemp("run")
+    result.save(folder)
+    return result, folder
+
+
+def test_a_runs_risks_have_their_labels_and_score_as_the_run_did(
+    command, small_root, small_fleet, finished
+):
+    result, folder = finished
+    risks = pd.read_csv(folder / "risks.csv").query("setting == 'common' and fridge == 't1'")
+    assert risks["label"].tolist() == small_fleet["t1"].hourly_labels().tolist()
+    assert risks["risk"].tolist() == pytest.approx(RunningPower().score(small_fleet["t1"].readings))
+    shown = json.loads(command("score", folder / "risks.csv", "--root", small_root, "--json").out)
+    assert shown["warning_score"] == result.settings["adapted"]["warning_score"] > 0
+
+
+def test_bare_risks_need_a_threshold_or_training_fridges_to_choose_one_on(
+    command, small_root, small_fleet, finished, tmp_path
+):
+    expected, path = finished[0].settings["common"], tmp_path / "risks.csv"
+
+    def score(split, *flags, status=0):
+        pd.concat(
+            pd.DataFrame(
+                {
+                    "fridge": f.name,
+                    "timestamp": f.timestamps(range(59, len(f), 60)),
+                    "risk": RunningPower().score(f.readings),
+                }
+            )
+            for f in small_fleet.select(split)
+        ).to_csv(path, index=False)
+        return command("score", path, "--root", small_root, "--json", *flags, status=status)
+
+    assert "Pass --threshold" in score("target", status=1).err
+    for shown in (score("target", "--threshold", expected["threshold"]), score("all")):
+        assert json.loads(shown.out)["warning_score"] == expected["warning_score"]
