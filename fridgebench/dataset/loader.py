@@ -50,6 +50,7 @@ class BatchLoader:
         return windows // per_step if self._drop_last else -(-windows // per_step)
 
     def __iter__(self) -> Iterator[Any]:
+        """A generator, as a resumed trainer sets the epoch only after it has called `iter`."""
         epoch, self._epoch = self._epoch, self._epoch + 1
         if self._shuffle or self.dataset.transform is not None:
             self.dataset._epochs.latest, self.dataset._epochs.next_pass = epoch, epoch + 1
@@ -62,11 +63,10 @@ class BatchLoader:
             own = np.append(own, order[0])
         edges = np.arange(steps + 1) * self.batch_size
         edges = np.minimum(edges, len(own) - np.arange(steps, -1, -1))  # no batch is empty
-        return (self._batch(own[first:last], epoch) for first, last in pairwise(edges))
-
-    def _batch(self, indices: Any, epoch: int) -> Any:
-        with in_epoch(epoch):
-            return self.dataset.batch(indices)
+        for first, last in pairwise(edges):
+            with in_epoch(epoch):
+                batch = self.dataset.batch(own[first:last])
+            yield batch
 
     def _place(self) -> tuple[int, int]:
         """Asked anew each time, as a loader is often made before the processes have met."""

@@ -1,4 +1,5 @@
-"""The refrigerator simulator of Benamirouche, Fass and Ziou (2026), written from their paper.
+"""The refrigerator simulator of Benamirouche, Fass and Ziou (2026), written from their paper,
+and a physical one of household fridges.
 
 It needs NumPy and Numba only: `simulate(FridgeConfig("mine"), seed=0)`.
 """
@@ -15,6 +16,9 @@ from fridgesim.config import (
 )
 from fridgesim.faults import FAULT_CODES, Failure
 from fridgesim.field import FieldConditions
+from fridgesim.household.config import HouseholdConfig
+from fridgesim.household.sampling import sample_household
+from fridgesim.household.simulation import simulate_household
 from fridgesim.outputs import SENSORS
 from fridgesim.simulation import Simulation, simulate
 from fridgesim.validation import ConfigError
@@ -32,7 +36,10 @@ __all__ = [
     "FaultType",
     "FieldConditions",
     "FridgeConfig",
+    "HouseholdConfig",
     "Schedule",
     "Simulation",
+    "sample_household",
     "simulate",
+    "simulate_household",
 ]

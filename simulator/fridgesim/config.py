@@ -194,7 +194,7 @@ class FridgeConfig(Checked):
             require_known("optional sensor", sensor, OPTIONAL_SENSORS)
         enabled = tuple(name for name in OPTIONAL_SENSORS if name in self.optional_sensors)
         object.__setattr__(self, "optional_sensors", enabled)
-        object.__setattr__(self, "start", _midnight(self.start))
+        object.__setattr__(self, "start", midnight(self.start))
 
     @property
     def sensors(self) -> tuple[str, ...]:
@@ -207,7 +207,7 @@ class FridgeConfig(Checked):
         )
 
 
-def _midnight(start: str) -> str:
+def midnight(start: str) -> str:
     """The equations count the hour of the day from the first row."""
     message = f"start must be a midnight from 1900 to 2200, such as '2025-01-01', not {start!r}."
     try:

@@ -1,4 +1,4 @@
-"""The six degradation types, and one episode from degradation start to repair."""
+"""The kinds of fault in both simulators, and one episode from degradation start to repair."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,6 +18,16 @@ FAULTS = {
     "DEFROST_FAIL": Fault("Defrost-heater degradation", "The heater weakens and frost builds up"),
 }
 FAULT_CODES = tuple(FAULTS)
+HOUSEHOLD_FAULTS = {
+    "REFRIG_LEAK": Fault("Refrigerant leak or blockage", "Runs longer, at less power"),
+    "COND_DIRT": Fault("Dirty condenser", "Runs longer, at more power"),
+    "DOOR_SEAL": Fault("Leaking door seal", "Rests less, and frosts more"),
+    "DEFROST_FAIL": Fault(
+        "Dead defrost heater", "The heater's pulse vanishes, and frost chokes it"
+    ),
+    "THERMO_STUCK": Fault("Thermostat stuck on", "Never stops, and gets too cold"),
+    "START_RELAY": Fault("Failed start relay", "Tries to start every few minutes, and cannot"),
+}
 SEVERITIES = ("Mineure", "Majeure", "Critique")
 
 

@@ -83,7 +83,7 @@ def simulate_chunks(
     from fridgesim.sensor_faults import SensorFault
 
     _check_request(config, seed, field)
-    _check_failures(failures)
+    check_failures(failures, FAULT_CODES)
     require(chunk_minutes >= 1, f"chunk_minutes must be 1 or more, not {chunk_minutes}.")
     sensors = config.sensors
     row = np.zeros(1, state.ROW)
@@ -91,7 +91,7 @@ def simulate_chunks(
         state.parameters(config),
         streams(seed, config.name),
         day_of_noise(state.frequent_noise(config)),
-        state.failure_table(failures),
+        state.failure_table(failures, FAULT_CODES),
         np.array([*schedule_defrosts(config, seed), state.NEVER], np.int64),
         state.situation_table(schedule_events(config, field, seed) if field else []),
         state.initial_state(config),
@@ -118,14 +118,18 @@ def _check_request(config: object, seed: object, field: object) -> None:
         )
     if field and not isinstance(field, FieldConditions):
         raise ConfigError(f"field must be FieldConditions() or None, not {field!r}.")
+    check_seed(seed)
+
+
+def check_seed(seed: object) -> None:
     whole = isinstance(seed, Integral) and not isinstance(seed, bool) and int(seed) >= 0
     require(whole, f"seed must be a whole number of 0 or more, not {seed!r}.")
 
 
-def _check_failures(failures: Sequence[Failure]) -> None:
+def check_failures(failures: Sequence[Failure], codes: Sequence[str]) -> None:
     repaired = 0
     for failure in failures:
-        require_known("fault code", failure.code, FAULT_CODES)
+        require_known("fault code", failure.code, codes)
         require(
             repaired <= failure.degradation_start < failure.failure_start < failure.failure_end,
             f"{failure} must degrade, fail and end in that order, after the failure before it.",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fridgesim.config import Compartment, FridgeConfig
-from fridgesim.faults import FAULT_CODES, Failure
+from fridgesim.faults import Failure
 from fridgesim.field import Event
 from fridgesim.outputs import SENSORS
 from fridgesim.phenomena import moisture, thermal
@@ -159,10 +159,10 @@ def initial_state(config: FridgeConfig) -> NDArray[np.void]:
     return state
 
 
-def failure_table(failures: Sequence[Failure]) -> NDArray[np.void]:
+def failure_table(failures: Sequence[Failure], codes: Sequence[str]) -> NDArray[np.void]:
     """The failures, then one that never comes, so that the loop always has a next one."""
     numbers = attrgetter("degradation_start", "failure_start", "failure_end", "strength", "shape")
-    rows = [(FAULT_CODES.index(failure.code), *numbers(failure)) for failure in failures]
+    rows = [(codes.index(failure.code), *numbers(failure)) for failure in failures]
     return np.array([*rows, (0, NEVER, NEVER, NEVER, 1.0, 1.0)], FAILURE)
 
 
