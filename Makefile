@@ -4,7 +4,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 CONSTRAINTS ?= constraints.txt
 PIP := $(BIN)/python -m pip install --constraint $(CONSTRAINTS)
 
-.PHONY: run install test lint test-lowest leaderboard
+.PHONY: run install test lint test-lowest leaderboard model
 
 run: $(VENV)/without-torch
 	$(BIN)/python -m fridgebench.experiment model=autologistic
@@ -27,8 +27,11 @@ test-lowest:
 	$(MAKE) test VENV=.venv-lowest CONSTRAINTS=.venv-lowest/lowest.txt
 
 leaderboard: $(VENV)/installed
-	$(BIN)/python -m fridgebench.benchmark
-	cp outputs/benchmark/leaderboard.* outputs/benchmark/*.png experiments/leaderboard/
+	$(BIN)/python -m fridgebench.benchmark $(if $(RECORDINGS),data.recordings=$(RECORDINGS))
+	cp $(addprefix outputs/benchmark/,leaderboard.* *.png alerts.parquet) experiments/leaderboard/
+
+model: $(VENV)/without-torch
+	$(BIN)/python -m fridgebaselines.shipping
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("fridgebench needs Python 3.11 or later. Try: make PYTHON=python3.11")'

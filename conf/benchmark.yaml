@@ -15,6 +15,8 @@ data:
   # null simulates each fleet for its job and deletes it afterwards.
   root: null
   generate: auto
+  # For the track `real`, which is left out without it: a root with imported recordings of power.
+  recordings: null
 
 hydra:
   run:

@@ -14,6 +14,8 @@ data:
   root: data
   # `auto` simulates the fleet unless the root holds CSV files or imported training fridges.
   generate: auto
+  # For track=real: a root with imported recordings of power.
+  recordings: null
 
 hydra:
   # It becomes .hydra unless that would replace the configs of a result that still stands.

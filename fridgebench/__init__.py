@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fridgebench.dataset.windows import FridgeDataset as FridgeDataset
     from fridgebench.errors import FridgeBenchError as FridgeBenchError
     from fridgebench.importing import import_recording as import_recording
+    from fridgebench.leaderboard.joining import rank as rank
     from fridgebench.models.saving import load_model as load_model
     from fridgebench.models.sklearn_model import SklearnModel as SklearnModel
     from fridgebench.models.torch_model import TorchModel as TorchModel
@@ -46,6 +47,7 @@ _HOMES = {
     "evaluate": "fridgebench.runs.evaluate",
     "import_recording": "fridgebench.importing",
     "load_fleet": "fridgebench.roots.loading",
+    "rank": "fridgebench.leaderboard.joining",
     "load_model": "fridgebench.models.saving",
 }
 __all__ = list(_HOMES)

@@ -15,8 +15,14 @@ if TYPE_CHECKING:
     from fridgebaselines.floors import Never as Never
     from fridgebaselines.floors import Random as Random
     from fridgebaselines.gru import Gru as Gru
+    from fridgebaselines.household import Household as Household
+    from fridgebaselines.household import Shipped as Shipped
     from fridgebaselines.isolation_forest import IsolationForest as IsolationForest
     from fridgebaselines.logistic import Logistic as Logistic
+    from fridgebaselines.prognostic import Prognostic as Prognostic
+    from fridgebaselines.rules import CycleRule as CycleRule
+    from fridgebaselines.rules import EnergyRule as EnergyRule
+    from fridgebaselines.rules import VaccineRule as VaccineRule
     from fridgebaselines.statenet import Statenet as Statenet
 
 _HOMES = {
@@ -27,6 +33,9 @@ _HOMES = {
     "Chronos": "chronos",
     "Cusum": "cusum",
     "Gru": "gru",
+    **dict.fromkeys(("Household", "Shipped"), "household"),
+    **dict.fromkeys(("CycleRule", "EnergyRule", "VaccineRule"), "rules"),
+    "Prognostic": "prognostic",
     "IsolationForest": "isolation_forest",
     "Logistic": "logistic",
     "Statenet": "statenet",

@@ -4,17 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 from fridgebaselines.features.series import Floats
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import Summary
+from fridgebaselines.shared.forests import export_forest, forest_sums
 from fridgebaselines.shared.signal_model import Examples, Head, SignalModel
 from fridgebaselines.shared.thinning import sample_hours
 from fridgebench.errors import require_positive, require_seed, require_whole
-from fridgesim.compiling import compiled
 
 
 class Boosting(SignalModel):
@@ -61,41 +60,4 @@ class Boosting(SignalModel):
             self.forest = export_forest(fit.fit(columns, labels, sample_weight=weights))
 
     def _head(self) -> Head:
-        return lambda _, summary: expit(forest_logits(self.forest, self._columns(summary)))
-
-
-def export_forest(fit: Any) -> dict[str, Any]:
-    """The fitted trees as plain arrays, which can be saved without pickle."""
-    trees = [predictor.nodes for (predictor,) in fit._predictors]
-    roots = np.cumsum([0, *map(len, trees)])[:-1]
-    nodes, offsets = np.concatenate(trees), np.repeat(roots, [len(tree) for tree in trees])
-    return {
-        "constant": float(fit._baseline_prediction.item()),
-        "roots": roots,
-        "columns": np.where(nodes["is_leaf"], -1, nodes["feature_idx"]).astype(np.int64),
-        "values": np.where(nodes["is_leaf"], nodes["value"], nodes["num_threshold"]),
-        "children": np.column_stack([nodes["left"] + offsets, nodes["right"] + offsets]),
-    }
-
-
-def forest_logits(forest: dict[str, Any], columns: Floats) -> Floats:
-    arrays = (forest[name] for name in ("roots", "columns", "values", "children"))
-    return sum_trees(np.ascontiguousarray(columns), *arrays) + float(forest["constant"])
-
-
-@compiled
-def sum_trees(
-    rows: Floats,
-    roots: NDArray[np.int64],
-    columns: NDArray[np.int64],
-    values: Floats,
-    children: NDArray[np.int64],
-) -> Floats:
-    """Add up each row's leaves. A leaf has column -1; other nodes' values are their thresholds."""
-    sums = np.zeros(len(rows))
-    for row in range(len(rows)):
-        for node in roots:
-            while columns[node] >= 0:
-                node = children[node, int(rows[row, columns[node]] > values[node])]
-            sums[row] += values[node]
-    return sums
+        return lambda _, summary: expit(forest_sums(self.forest, self._columns(summary)))

@@ -3,3 +3,4 @@ name: field
 sensors: null
 field: true
 hold_out_faults: false
+household: false

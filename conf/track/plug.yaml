@@ -3,3 +3,4 @@ name: plug
 sensors: [power_w]
 field: false
 hold_out_faults: false
+household: false

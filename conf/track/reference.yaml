@@ -3,3 +3,4 @@ name: reference
 sensors: null
 field: false
 hold_out_faults: false
+household: false

@@ -3,3 +3,4 @@ name: unseen
 sensors: null
 field: false
 hold_out_faults: true
+household: false

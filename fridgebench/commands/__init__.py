@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import typer
 
-from fridgebench.commands import fleets, importing, monitoring, scoring
+from fridgebench.commands import fleets, importing, monitoring, ranking, scoring
 from fridgebench.terminal import plain_errors
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -15,6 +15,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "verify": fleets.verify,
     "import": importing.import_files,
     "monitor": monitoring.monitor,
+    "repaired": monitoring.repaired,
+    "rank": ranking.rank,
     "score": scoring.score,
 }
 

@@ -19,23 +19,27 @@ def main(config: DictConfig) -> None:
     # Imported here so that --help does not wait for pandas and Matplotlib.
     from fridgebench.commands.settings import absolute, plain_settings
     from fridgebench.leaderboard.pages import publish
+    from fridgebench.leaderboard.published import write_alerts
     from fridgebench.leaderboard.running import run_benchmark
     from fridgebench.runs.building import as_list
 
     with plain_errors():
         out, settings = Path(HydraConfig.get().runtime.output_dir), plain_settings(config)
         settings["submissions"] = [absolute(path) for path in as_list(settings["submissions"])]
-        board = run_benchmark(settings, _model_settings, out)
+        if any(word.startswith("models=") for word in HydraConfig.get().overrides.task):
+            settings["only"] = {}  # models that are asked for by name run on every track
+        board = run_benchmark(settings, model_settings, out)
         if not any(board.scored.values()):
             raise FridgeBenchError("Nothing could be ranked, so no leaderboard was written.")
         publish(board, out)
+        write_alerts(board, out)
         say(f"leaderboard.html, .md and .csv are in {out}")
     if board.problems:
         warn("\n- ".join(["Left out of the leaderboard:", *board.problems]))
         sys.exit(1)
 
 
-def _model_settings(name: str, track: str, seed: int) -> Any:
+def model_settings(name: str, track: str, seed: int) -> Any:
     """A name with a dot is a class; any other is a file in the `model` group."""
     from fridgebench.commands.settings import resolved
 

@@ -10,7 +10,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from fridgebench.commands.sweeps import failure_noted
-from fridgebench.errors import ModelError
+from fridgebench.errors import FridgeBenchError, ModelError
 from fridgebench.resources import CONF_FOLDER
 from fridgebench.terminal import plain_errors, say
 
@@ -48,8 +48,13 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
     model = building.build_model(own_arguments(settings["model"], overrides))
     track, protocol = track_from(settings["track"]), settings["protocol"]["name"]
     choose_protocol(protocol, [])  # refuses a wrong name before a fleet is simulated
-    spec, engine = building.fleet_spec(settings, track.field), building.build_engine(settings)
+    if track.plant_faults:
+        building.recordings(settings["data"])  # likewise
+    elif settings["data"]["recordings"] is not None:
+        raise FridgeBenchError("data.recordings is for track=real. Add that, or leave it out.")
+    spec, engine = building.fleet_spec(settings, track), building.build_engine(settings)
     fleet = building.open_data(settings["data"], spec, settings["seed"], engine, progress=True)
+    fleet = building.for_track(fleet, track, settings["data"])
     with engine.spreading(may_fork=offers(model).forkable is True):
         result = evaluate(model, fleet, track=track, protocol=protocol, progress=True)
         if not is_follower():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fridgebench.commands.options import Add, Field, Fridges, Root, Seed, open_fleet
+from fridgebench.commands.options import Add, Field, Fridges, Household, Root, Seed, open_fleet
 from fridgebench.engine import spare_the_collector
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.terminal import say, show_table
@@ -22,6 +22,7 @@ def generate(
     fridges: Fridges = None,
     add: Add = None,
     field: Field = False,
+    household: Household = False,
     workers: Annotated[int | None, typer.Option(help="[default: all cores]", min=1)] = None,
     dask: Annotated[
         str | None,
@@ -37,18 +38,23 @@ def generate(
 
     if is_release_folder(root):
         raise FridgeBenchError(f"{root} holds a fleet of CSV files. Generate into another folder.")
-    spec = FleetSpec(fridges, add or (), field)
+    spec = FleetSpec(fridges, add or (), field, household)
     say(_summary(ensure_fleet(root, spec, seed, Engine(workers, dask), progress=True, verify=True)))
 
 
 def info(
-    root: Root, seed: Seed = None, fridges: Fridges = None, add: Add = None, field: Field = False
+    root: Root,
+    seed: Seed = None,
+    fridges: Fridges = None,
+    add: Add = None,
+    field: Field = False,
+    household: Household = False,
 ) -> None:
     """List the fridges in ROOT."""
     from fridgebench.roots.loading import describe_stored, stored_fleets
     from fridgesim.outputs import DAY, OPTIONAL_SENSORS
 
-    fleet = open_fleet(root, seed, fridges, add, field)
+    fleet = open_fleet(root, seed, fridges, add, field, household)
     rows = []
     for fridge in fleet:
         optional = [name for name in fridge.sensors if name in OPTIONAL_SENSORS]
@@ -76,12 +82,13 @@ def plot(
     fridges: Fridges = None,
     add: Add = None,
     field: Field = False,
+    household: Household = False,
 ) -> None:
     """Draw a fridge's sensors over time, with its degradations and failures."""
     from fridgebench.reports.drawing import save_figure
     from fridgebench.reports.sensor_plot import draw_sensors
 
-    fleet = open_fleet(root, seed, fridges, add, field)
+    fleet = open_fleet(root, seed, fridges, add, field, household)
     chosen = fleet[fridge] if fridge else (fleet.select("target") or list(fleet))[0]
     path = out or Path(f"{chosen.name}.png")
     save_figure(draw_sensors(chosen, sensor, from_day, days), path)
@@ -95,6 +102,7 @@ def export(
     fridges: Fridges = None,
     add: Add = None,
     field: Field = False,
+    household: Household = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace earlier exports.")
     ] = False,
@@ -111,7 +119,7 @@ def export(
         raise FridgeBenchError(unknown("format", form, ("csv", "parquet")))
     if form == "parquet" and duty_cycle_15m:
         raise FridgeBenchError("--duty-cycle-15m is for CSV files. Leave it out.")
-    fleet = open_fleet(root, seed, fridges, add, field)
+    fleet = open_fleet(root, seed, fridges, add, field, household)
     if form == "parquet":
         export_parquet(fleet, out, overwrite=overwrite, progress=True)
     else:

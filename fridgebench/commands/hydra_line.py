@@ -15,7 +15,14 @@ from fridgebench.errors import FridgeBenchError, needs_extra
 from fridgebench.resources import CONF_FOLDER
 from fridgebench.terminal import plain_errors
 
-_PATH_KEYS = ("data.root", "fleet.add", "submissions", "hydra.run.dir", "hydra.sweep.dir")
+_PATH_KEYS = (
+    "data.root",
+    "data.recordings",
+    "fleet.add",
+    "submissions",
+    "hydra.run.dir",
+    "hydra.sweep.dir",
+)
 _DIRECTION = "hydra.sweeper.direction"
 
 

@@ -19,6 +19,7 @@ Add = Annotated[
     list[Path] | None, typer.Option(help="A YAML file with a fridge of your own. Repeatable.")
 ]
 Field = Annotated[bool, typer.Option("--field", help="The fleet under field conditions.")]
+Household = Annotated[bool, typer.Option("--household", help="Household fridges, not the paper's.")]
 
 
 def open_fleet(
@@ -27,6 +28,7 @@ def open_fleet(
     fridges: int | None = None,
     add: list[Path] | None = None,
     field: bool = False,
+    household: bool = False,
 ) -> "Fleet":
     from fridgebench.roots.loading import load_fleet, stored_fleets
     from fridgebench.roots.spec import FleetSpec
@@ -34,5 +36,5 @@ def open_fleet(
     if seed is None:
         seeds = {stored.seed for stored in stored_fleets(root)}
         seed = seeds.pop() if len(seeds) == 1 else 0
-    spec = FleetSpec(fridges, add or (), field)
+    spec = FleetSpec(fridges, add or (), field, household)
     return load_fleet(root, seed=seed, fleet=None if spec == FleetSpec() else spec, progress=True)

@@ -29,7 +29,7 @@ def score(
         ),
     ] = None,
     track: Annotated[
-        str, typer.Option(help="reference, plug, field, unseen or home.")
+        str, typer.Option(help="reference, plug, field, unseen, home, ...")
     ] = "reference",
     protocol: Annotated[str, typer.Option(help="degradation, horizon or auto.")] = "auto",
     seed: Seed = None,
@@ -41,15 +41,19 @@ def score(
     ] = None,
 ) -> None:
     """Score a list of alerts, or a table of risks, against the targets' failures."""
+    from fridgebench.evaluation.planting import with_planted_faults
     from fridgebench.evaluation.tracks import named_track
     from fridgebench.reports import tables
     from fridgebench.scoring.alert_lists import select_setting, tally_table
-    from fridgebench.scoring.figures import all_figures
+    from fridgebench.scoring.figures import PLANTED_NOTE, all_figures
     from fridgebench.scoring.protocol import choose_protocol
     from fridgebench.scoring.risk_tables import read_alerts_or_risks
 
     task = named_track(track)
-    fleet = open_fleet(root, seed, fridges, add, task.field)
+    fleet = open_fleet(root, seed, fridges, add, task.field, task.household)
+    if task.plant_faults:
+        fleet = with_planted_faults(fleet)
+        warn(PLANTED_NOTE)
     protocol = choose_protocol(protocol, fleet)
     table, named = read_alerts_or_risks(alerts, fleet, protocol, threshold, date_order)
     settings = [setting] if setting else named

@@ -26,8 +26,9 @@ def plain_settings(config: DictConfig) -> Settings:
     for group in ("model", "track", "protocol", "fleet", "engine", "data"):
         if not isinstance(settings.get(group, {}), dict):
             raise FridgeBenchError(f"{group} is a group of settings; see them with --help.")
-    if settings["data"]["root"] is not None:
-        settings["data"]["root"] = absolute(settings["data"]["root"])
+    for key in ("root", "recordings"):
+        path = settings["data"].get(key)
+        settings["data"][key] = None if path is None else absolute(path)
     settings["fleet"]["add"] = [absolute(path) for path in as_list(settings["fleet"]["add"])]
     return dict(settings)
 

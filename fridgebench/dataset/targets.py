@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from fridgebench.data.fridge import Fridge
 from fridgebench.dataset.index import BEYOND_ANY_RECORD
-from fridgesim.faults import FAULT_CODES
+from fridgesim.faults import FAULTS, HOUSEHOLD_FAULTS
 from fridgesim.outputs import HOUR
 
 TARGETS = ("degradation", "horizon", "fault_type", "rul")
-CLASS_CODES = FAULT_CODES
+CLASS_CODES = tuple({**FAULTS, **HOUSEHOLD_FAULTS})
 UNKNOWN_FAULT = -100  # the class that torch's cross entropy ignores
 
 

@@ -18,7 +18,7 @@ from fridgebench.models.interface import Model, offers
 from fridgebench.resources import VERSION
 from fridgebench.scoring.alert_lists import SETTINGS, Alerts, alert_table
 from fridgebench.scoring.alerts import raise_alerts
-from fridgebench.scoring.figures import Figures, all_figures, headline
+from fridgebench.scoring.figures import Figures, all_figures, headline, real_figures
 from fridgebench.scoring.prognosis import (
     Case,
     Outlook,
@@ -27,7 +27,7 @@ from fridgebench.scoring.prognosis import (
     life_figures,
 )
 from fridgebench.scoring.risk_tables import outlook_columns, risk_columns
-from fridgebench.scoring.tally import EVERY_FAULT, Tally, tally
+from fridgebench.scoring.tally import EVERY_FAULT, Tally, by_record, tally
 from fridgebench.scoring.thresholds import Risks, Scored, calibration, threshold_curve
 
 _LIBRARIES = "numpy pandas numba scipy scikit-learn statsmodels torch hydra-core"
@@ -63,13 +63,19 @@ class Findings:
     @cached_property
     def settings(self) -> dict[str, Figures]:
         """The figures for "common" and "adapted", as in `result.json`."""
+        planted = self.fleet.origin.get("planted", {})
         return {
             setting: {
                 **all_figures(self.tallies(setting)),
                 "threshold": self._threshold(setting),
-                "threshold_curve": threshold_curve(self.scored(setting), self.protocol),
-                "calibration": calibration(self.scored(setting), self.protocol),
+                "threshold_curve": threshold_curve(self.scored(setting), self.protocol, planted),
+                "calibration": None
+                if planted
+                else calibration(self.scored(setting), self.protocol),
                 **self._prognosis(setting),
+                **(
+                    {"real": real_figures(self.tallies(setting))} if self.track.plant_faults else {}
+                ),
             }
             for setting in SETTINGS
         }
@@ -206,7 +212,10 @@ class Findings:
 
     def tallies(self, setting: str) -> list[Tally]:
         raised = self.raised(setting)
-        return [tally(self.fleet[name], rounds, self.protocol) for name, rounds in raised.items()]
+        tallies = [
+            tally(self.fleet[name], rounds, self.protocol) for name, rounds in raised.items()
+        ]
+        return by_record(tallies, self.fleet)
 
     def _threshold(self, setting: str) -> Any:
         """None stands for a model that was tuned to silence."""

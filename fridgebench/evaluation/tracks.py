@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from fridgebench.data.fleet import Fleet
+from fridgebench.data.fridge import Fridge, with_sensors
 from fridgebench.data.readings import sensor_index
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.resources import CONF_FOLDER
@@ -15,12 +16,15 @@ from fridgebench.scoring.tally import EVERY_FAULT
 
 @dataclass(frozen=True)
 class Track:
-    """`sensors` are all that models see (None: no limit); `field` asks for the field fleet."""
+    """`sensors` are all that models see (None: no limit). conf/track explains the rest."""
 
     name: str
     sensors: tuple[str, ...] | None = None
     field: bool = False
     hold_out_faults: bool = False
+    household: bool = False
+    one_thermometer: bool = False
+    plant_faults: bool = False
 
     def __post_init__(self) -> None:
         if self.sensors is not None:
@@ -28,6 +32,13 @@ class Track:
             if not names:
                 raise FridgeBenchError("track.sensors is empty. Name some, or give null for all.")
             object.__setattr__(self, "sensors", tuple(sorted(set(names), key=sensor_index)))
+
+    def visible(self, fridge: Fridge) -> Fridge:
+        """The fridge with only the sensors that models see."""
+        if self.sensors is None:
+            return fridge
+        has_two = self.one_thermometer and "temp_fridge_c" in fridge.sensors
+        return with_sensors(fridge, set(self.sensors) - ({"temp_freezer_c"} if has_two else set()))
 
     def rounds(self, fleet: Fleet) -> list[str]:
         """The fault codes to leave out in turn: those that the targets have."""

@@ -1,16 +1,18 @@
 """An entry is one name's alerts on one track. Every figure is worked out from those alerts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+
+import pandas as pd
 
 from fridgebench.data.fleet import Fleet
 from fridgebench.errors import FridgeBenchError
 from fridgebench.evaluation.tracks import named_track
 from fridgebench.roots.generation import outline_fleet
-from fridgebench.roots.spec import resolve
-from fridgebench.runs.building import Settings, build_engine, fleet_spec, open_data
+from fridgebench.roots.spec import FleetSpec, resolve
+from fridgebench.runs.building import Settings, build_engine, fleet_spec, for_track, open_data
 from fridgebench.scoring.alert_files import read_alerts
 from fridgebench.scoring.alert_lists import select_setting, settings_in, tally_table
 from fridgebench.scoring.protocol import choose_protocol
@@ -19,18 +21,26 @@ from fridgebench.scoring.tally import Tally
 BySeed = list[list[Tally]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
-    """`seconds` is None unless the benchmark ran the model itself, with the causality check."""
+    """`causality` is "passed" only where a benchmark ran the model itself."""
 
     name: str
     track: str
     protocols: frozenset[str]
     fingerprints: Mapping[int, str]
-    alerts: Mapping[int, Path]
+    alerts: Mapping[int, Path | pd.DataFrame]
     settings: Sequence[str] | None = None  # None: those that the alerts name
     seconds: float | None = None
     ranked: bool = True
+    causality: str = "not checked"
+
+    def table(self, seed: int) -> pd.DataFrame:
+        given = self.alerts[seed]
+        return read_alerts(given) if isinstance(given, Path) else given.assign(line=0)
+
+    def source(self, seed: int) -> object:
+        return self.alerts[seed] if isinstance(self.alerts[seed], Path) else self.name
 
 
 class Referee:
@@ -38,10 +48,8 @@ class Referee:
 
     def __init__(self, settings: Settings, seeds: Sequence[int]) -> None:
         self._settings, self.seeds = settings, seeds
-        self._fleet = cache(self._open)
-
-    def fleet(self, track: str, seed: int) -> Fleet:
-        return self._fleet(named_track(track).field, seed)
+        self.fleet: Callable[[str, int], Fleet] = cache(self._open)
+        self._simulated = cache(self._simulate)
 
     def protocol(self, track: str) -> str:
         return choose_protocol(self._settings["protocol"]["name"], self.fleet(track, self.seeds[0]))
@@ -56,9 +64,9 @@ class Referee:
             )
         for seed in self.seeds:
             self._require_seed(entry, seed)
-        tables = {seed: read_alerts(entry.alerts[seed]) for seed in self.seeds}
+        tables = {seed: entry.table(seed) for seed in self.seeds}
         named = {
-            s for seed, t in tables.items() if len(t) for s in settings_in(t, entry.alerts[seed])
+            s for seed, t in tables.items() if len(t) for s in settings_in(t, entry.source(seed))
         }
         with_column = any("setting" in table for table in tables.values())
         if with_column and named and entry.settings and named.isdisjoint(entry.settings):
@@ -69,7 +77,7 @@ class Referee:
         by_setting: dict[str, BySeed] = {}
         for setting in entry.settings or named or ["common"]:
             for seed, table in tables.items():
-                fleet, source = self.fleet(entry.track, seed), entry.alerts[seed]
+                fleet, source = self.fleet(entry.track, seed), entry.source(seed)
                 rows, rounds = (
                     select_setting(table, setting, source),
                     named_track(entry.track).rounds(fleet),
@@ -80,7 +88,8 @@ class Referee:
         return by_setting
 
     def _require_seed(self, entry: Entry, seed: int) -> None:
-        if seed not in entry.fingerprints or not entry.alerts[seed].is_file():
+        given = entry.alerts.get(seed)
+        if given is None or (isinstance(given, Path) and not given.is_file()):
             lacking = f"seed{seed}.csv" if seed in entry.fingerprints else "fingerprint for it"
             raise FridgeBenchError(
                 f"Seed {seed} is missing: there is no {lacking}. Add it, or run the benchmark on "
@@ -93,8 +102,11 @@ class Referee:
                 f"leaderboard's fleet has {expected!r}. Make the alerts on that fleet."
             )
 
-    def _open(self, field: bool, seed: int) -> Fleet:
-        spec, data = fleet_spec(self._settings, field), self._settings["data"]
-        if data["root"] is None:
+    def _open(self, name: str, seed: int) -> Fleet:
+        track, data = named_track(name), self._settings["data"]
+        return for_track(self._simulated(fleet_spec(self._settings, track), seed), track, data)
+
+    def _simulate(self, spec: FleetSpec, seed: int) -> Fleet:
+        if self._settings["data"]["root"] is None:
             return outline_fleet(resolve(spec, seed))
-        return open_data(data, spec, seed, build_engine(self._settings))
+        return open_data(self._settings["data"], spec, seed, build_engine(self._settings))

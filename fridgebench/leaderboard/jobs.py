@@ -1,14 +1,9 @@
-"""One job is a model on a track at a seed. It leaves alerts, and runs in a process of its own."""
+"""One job is a model on a track at a seed. It leaves alerts and a record of how they were made."""
 
 import hashlib
-import json
-import os
-import shutil
-import subprocess
 import sys
-import tempfile
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.util import find_spec
 from modulefinder import ModuleFinder
@@ -21,9 +16,6 @@ from fridgebench.files import digest, read_document
 
 JOB_VERSION = 1
 RECORD, ALERTS, OUTPUT, ERROR = "job.json", "alerts.csv", "output.txt", "error.txt"
-_SHOWN_LINES = 15
-SCRATCH_FOLDER = ".scratch"
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @dataclass(frozen=True)
@@ -91,41 +83,3 @@ def _with_neighbours(module: Path) -> list[Path]:
         finder.run_script(str(module))
     files = (getattr(found, "__file__", None) for found in finder.modules.values())
     return sorted({module, *(Path(file) for file in files if file)})
-
-
-def run_job(job: Job) -> tuple[Job, str | None]:
-    """Returns the job and its error. A crash or a lack of memory ends this job alone."""
-    if not Path(job.out).is_dir():
-        return job, f"A worker cannot see {job.out}. Use a folder that all workers share."
-    job.folder.mkdir(parents=True, exist_ok=True)
-    (job.folder / ERROR).unlink(missing_ok=True)
-    scratch = tempfile.mkdtemp(dir=Path(job.out) / SCRATCH_FOLDER)
-    environment = {**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ, "PYTHONUTF8": "1"}
-    command = [sys.executable, "-u", "-m", "fridgebench.leaderboard.worker", scratch]
-    minutes = job.settings["job_minutes"]
-    with (
-        (job.folder / OUTPUT).open("wb") as log,
-        subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment
-        ) as process,
-    ):
-        try:
-            assert process.stdin is not None
-            process.stdin.write(f"{json.dumps(asdict(job))}\n".encode())
-            process.stdin.flush()  # it stays open: the worker ends when it closes
-            ending = f"The process ended with the status {process.wait(minutes and 60 * minutes)}."
-        except subprocess.TimeoutExpired:
-            process.kill()
-            ending = f"It was stopped after job_minutes={minutes}."
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-    if job.record() is not None:
-        return job, None
-    said = (job.folder / OUTPUT).read_text("utf-8", "replace").strip()
-    said = said if process.returncode == 1 and said else f"{said}\n{ending}"
-    (job.folder / ERROR).write_text(f"{said}\n", encoding="utf-8")
-    last = "\n".join(said.splitlines()[-_SHOWN_LINES:])
-    return (
-        job,
-        f"{said.splitlines()[-1].removeprefix('Error: ')}\nFrom {job.folder / ERROR}:\n{last}",
-    )

@@ -7,27 +7,36 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from fridgebench.evaluation.tracks import named_track
 from fridgebench.files import write_atomically
 from fridgebench.leaderboard.ranking import AVERAGED, Row, rank
 from fridgebench.leaderboard.running import Board
-from fridgebench.reports.curves import draw_trade_offs
-from fridgebench.reports.drawing import data_url, save_figure
+from fridgebench.reports.curves import draw_ranking
+from fridgebench.reports.drawing import png_url, rendered
 from fridgebench.reports.pages import render_page
 from fridgebench.reports.tables import LABELS, NOTHING, interval, number
 from fridgebench.scoring.alert_lists import SETTINGS
+from fridgebench.scoring.figures import PLANTED_NOTE
 from fridgebench.tables.writing import write_table
-from fridgebench.terminal import printable, show_table
+from fridgebench.terminal import printable, say, show_table
 
 CSV_VERSION = 1
 _SHOWN = ("warning_score", "gap", *AVERAGED[1:])
-_HEADER = ["Rank", "Model", *(LABELS[name] for name in _SHOWN), "Run time (s)", "Causality"]
+_ON_REAL = ("false_alerts_per_fridge_year", "mean_credit")
+_NOISE = "Ahead of the next"
+_OVERVIEW = (
+    "Mean warning scores in the adapted setting. Bold marks a track's leader, and the models that "
+    "cannot be told from it: every other trails it by more than the noise, in a paired bootstrap "
+    "over fridges and seeds at 95 %. A score in parentheses has no rank, and a dash was not run."
+)
 _METHOD = (
     "Every figure is rescored from alerts, and is a mean over the seeds. Brackets hold 95 % "
-    "intervals: Wilson for the rate, else a bootstrap over the target fridges, paired against the "
-    "leader. A model that is given the true configurations has no rank, and one that does not "
-    "adapt is the same in both settings. Run time is for fitting, choosing thresholds and scoring "
-    "both settings at one seed on one thread. The fleets and models are this project's, not those "
-    "of the paper's authors."
+    "intervals: Wilson for the rate, Poisson for a count of 0, else a bootstrap over the target "
+    f'fridges and the seeds. The gap to the leader is paired, and "{_NOISE}" is the same test '
+    "against the row below; neither is corrected for the number of comparisons. A model that is "
+    "given the true configurations has no rank, and one that does not adapt is the same in both "
+    "settings. Run time is for one seed on one thread, and baselines that run together share "
+    "their features. The fleets and models are this project's, not those of the paper's authors."
 )
 _BY_FAULT = "By fault type: mean lead as a share of the degradation (detected of all failures)"
 
@@ -36,6 +45,7 @@ class Cell(NamedTuple):
     text: str
     detail: str = ""
     order: float | str | None = None  # what the page sorts by
+    bold: bool = False
 
 
 Ranked = Mapping[str, Mapping[str, Sequence[Row]]]
@@ -44,7 +54,36 @@ Ranked = Mapping[str, Mapping[str, Sequence[Row]]]
 
 def publish(board: Board, folder: Path) -> None:
     """Write `leaderboard.csv`, `.md` and `.html` and a plot per track, and print the rankings."""
-    ranked = {
+    ranked, sections = ranked_rows(board), []
+    for track, by_setting in ranked.items():
+        points = {
+            s: {row.entry.name: row.figures for row in rows} for s, rows in by_setting.items()
+        }
+        plot = rendered(draw_ranking(points))
+        write_atomically(folder / f"{track}.png", plot)
+        shown = (*_SHOWN, *_ON_REAL * named_track(track).plant_faults)
+        tables = {
+            s: (_main_cells(rows, shown), _fault_cells(rows)) for s, rows in by_setting.items()
+        }
+        about = _about(board, track)
+        sections.append({"track": track, "about": about, "plot": png_url(plot), "tables": tables})
+    # Paths are for the person at the terminal, not for a page that gets published.
+    problems = [re.sub(r"(?<![\w.])/(?:[^/\s]+/)+", "", problem) for problem in board.problems]
+    overview = _overview_cells(ranked)
+    legend = f"{_OVERVIEW} On real: {PLANTED_NOTE}" if "real" in ranked else _OVERVIEW
+    write_table(folder / "leaderboard.csv", flat_table(ranked, board))
+    write_atomically(folder / "leaderboard.md", _markdown(overview, legend, sections, problems))
+    words = {"legend": legend, "method": _METHOD, "by_fault": _BY_FAULT}
+    page = render_page(
+        "leaderboard.html", overview=overview, sections=sections, problems=problems, **words
+    )
+    write_atomically(folder / "leaderboard.html", page)
+    for section in sections:
+        _show(section)
+
+
+def ranked_rows(board: Board) -> Ranked:
+    return {
         track: {
             setting: rank(rows)
             for setting in SETTINGS
@@ -57,60 +96,68 @@ def publish(board: Board, folder: Path) -> None:
         for track, scored in board.scored.items()
         if scored
     }
-    names = list(dict.fromkeys(e.name for scored in board.scored.values() for e, _ in scored))
-    sections = []
-    for track, by_setting in ranked.items():
-        points = {
-            s: {row.entry.name: row.figures for row in rows} for s, rows in by_setting.items()
-        }
-        figure = draw_trade_offs(names, points)
-        save_figure(figure, folder / f"{track}.png")
-        tables = {s: (_main_cells(rows), _fault_cells(rows)) for s, rows in by_setting.items()}
-        about = _about(board, track)
-        sections.append(
-            {"track": track, "about": about, "plot": data_url(figure), "tables": tables}
-        )
-    # Paths are for the person at the terminal, not for a page that gets published.
-    problems = [re.sub(r"(?<![\w.])/(?:[^/\s]+/)+", "", problem) for problem in board.problems]
-    write_table(folder / "leaderboard.csv", _flat_table(ranked, board))
-    write_atomically(folder / "leaderboard.md", _markdown(sections, problems))
-    page = render_page(
-        "leaderboard.html", sections=sections, problems=problems, method=_METHOD, by_fault=_BY_FAULT
-    )
-    write_atomically(folder / "leaderboard.html", page)
-    for section in sections:
-        _show(section)
 
 
 def _show(section: Mapping[str, Any]) -> None:
     for setting, ((header, cells), _) in section["tables"].items():
         texts = [[cell.text for cell in row] for row in cells]
         show_table(f"{section['track']}, {setting}", header, texts)
+    if section["track"] == "real":
+        say(PLANTED_NOTE)
 
 
 def _about(board: Board, track: str) -> str:
     fleets = ", ".join(
         f"{s} ({board.referee.fleet(track, s).fingerprint})" for s in board.referee.seeds
     )
-    return f"Protocol {board.referee.protocol(track)}. Seeds and fingerprints: {fleets}."
+    note = f" {PLANTED_NOTE}" * named_track(track).plant_faults
+    return f"Protocol {board.referee.protocol(track)}. Seeds and fingerprints: {fleets}.{note}"
 
 
-def _causality(row: Row) -> str:
-    return "not checked" if row.entry.seconds is None else "passed"
+def _overview_cells(ranked: Ranked) -> tuple[list[str], list[list[Cell]]]:
+    """An entry with alerts for the common setting alone is shown in that one."""
+
+    def cell(row: Row | None) -> Cell:
+        if row is None:
+            return Cell(NOTHING)
+        text = number("warning_score", score := row.figures["warning_score"])
+        leads = row.rank == 1 or (row.rank is not None and row.trails is False)
+        return Cell(text if row.rank else f"({text})", order=score, bold=leads)
+
+    by_track = {}
+    for track, by_setting in ranked.items():
+        rows = [row for setting in SETTINGS for row in by_setting.get(setting, ())]
+        latest = {row.entry.name: row for row in rows}.values()
+        by_track[track] = {
+            row.entry.name: row for row in rank([(r.entry, r.tallies) for r in latest])
+        }
+    names = dict.fromkeys(name for rows in by_track.values() for name in rows)
+    return ["Model", *by_track], [
+        [Cell(name, order=name), *(cell(rows.get(name)) for rows in by_track.values())]
+        for name in names
+    ]
 
 
-def _main_cells(rows: Sequence[Row]) -> tuple[list[str], list[list[Cell]]]:
+def _main_cells(rows: Sequence[Row], shown: Sequence[str]) -> tuple[list[str], list[list[Cell]]]:
     def figure(row: Row, name: str) -> Cell:
         value = row.figures.get(name)
         return Cell(number(name, value), interval(name, row.figures["intervals"].get(name)), value)
 
-    return _HEADER, [
+    return [
+        "Rank",
+        "Model",
+        *(LABELS[name] for name in shown),
+        _NOISE,
+        "Run time (s)",
+        "Causality",
+    ], [
         [
             Cell(str(row.rank or NOTHING), order=row.rank),
             Cell(row.entry.name, order=row.entry.name),
-            *(figure(row, name) for name in _SHOWN),
+            *(figure(row, name) for name in shown),
+            Cell(ahead := {True: "yes", False: "no", None: NOTHING}[row.leads_next], order=ahead),
             Cell(number("seconds", row.entry.seconds), order=row.entry.seconds),
-            Cell(_causality(row), order=_causality(row)),
+            Cell(row.entry.causality, order=row.entry.causality),
         ]
         for row in rows
     ]
@@ -130,7 +177,7 @@ def _fault_cells(rows: Sequence[Row]) -> tuple[list[str], list[list[Cell]]]:
     ]
 
 
-def _flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
+def flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
     records = []
     for track, by_setting in ranked.items():
         for setting, rows in by_setting.items():
@@ -141,14 +188,15 @@ def _flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
                     "rank": row.rank,
                     "model": row.entry.name,
                 }
-                for name in _SHOWN:
+                for name in (*_SHOWN, *_ON_REAL):
                     low, high = row.figures["intervals"].get(name) or (None, None)
                     record |= {
                         name: row.figures.get(name),
                         f"{name}_low": low,
                         f"{name}_high": high,
                     }
-                record |= {"seconds": row.entry.seconds, "causality": _causality(row)}
+                record |= {"seconds": row.entry.seconds, "causality": row.entry.causality}
+                record |= {"trails_leader": row.trails, "leads_next": row.leads_next}
                 record |= {name: row.figures[name] for name in ("failures", "detected")}
                 for code, fault in row.figures["by_fault_type"].items():
                     record |= {f"{n}_{code}": fault[n] for n in ("detection_rate", "mean_credit")}
@@ -161,14 +209,28 @@ def _flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
     return table.astype({"rank": "Int64"}).round(4)
 
 
-def _markdown(sections: Sequence[Mapping[str, Any]], problems: Sequence[str]) -> str:
-    lines = ["# fridgebench leaderboard", "", _METHOD, ""]
+def _markdown(
+    overview: tuple[list[str], list[list[Cell]]],
+    legend: str,
+    sections: Sequence[Mapping[str, Any]],
+    problems: Sequence[str],
+) -> str:
+    lines = [
+        "# fridgebench leaderboard",
+        "",
+        *_markdown_table(*overview),
+        "",
+        legend,
+        "",
+        _METHOD,
+        "",
+    ]
     if problems:
         lines += ["## Left out", "", *(f"- {_escaped(problem)}" for problem in problems), ""]
     for section in sections:
         track = section["track"]
         lines += [f"## {track}", "", section["about"], ""]
-        lines += [f"![Detection rate against false alerts]({track}.png)", ""]
+        lines += [f"![Each model's figures]({track}.png)", ""]
         for setting, (main, by_fault) in section["tables"].items():
             lines += [f"### {track}, {setting}", "", *_markdown_table(*main), ""]
             lines += [f"{_BY_FAULT}:", "", *_markdown_table(*by_fault), ""]
@@ -177,10 +239,12 @@ def _markdown(sections: Sequence[Mapping[str, Any]], problems: Sequence[str]) ->
 
 def _markdown_table(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> list[str]:
     def text(cell: Cell) -> str:
+        if cell.bold:
+            return f"**{cell.text}**"
         is_users = isinstance(cell.order, str)
         return _escaped(cell.text) if is_users else f"{cell.text} {cell.detail}".strip()
 
-    titles = [name if name in _HEADER else _escaped(name) for name in header]
+    titles = list(map(_escaped, header))
     alignment = ["---" if name == "Model" else "--:" for name in header]
     return [
         f"| {' | '.join(row)} |" for row in (titles, alignment, *(map(text, row) for row in rows))

@@ -9,9 +9,12 @@ import numpy as np
 from fridgebench.leaderboard.entries import BySeed, Entry
 from fridgebench.scoring.figures import (
     Figures,
+    Interval,
     by_fault_type,
+    count_of_zero,
     headline,
     percentile_interval,
+    real_figures,
     resample,
     sums,
     wilson,
@@ -22,11 +25,18 @@ AVERAGED = ("warning_score", "detection_rate", "false_alerts", "mean_lead_hours"
 
 @dataclass(frozen=True)
 class Row:
-    """`figures["gap"]` is the score less the leader's, with a paired interval."""
+    """`figures["gap"]` is the score less the leader's, with a paired interval.
+
+    `trails` says whether that gap exceeds the noise, and `leads_next` whether the one to the next
+    ranked row does. Each is None where there is nothing to compare, or only one fridge.
+    """
 
     entry: Entry
     rank: int | None
     figures: Figures
+    trails: bool | None
+    leads_next: bool | None
+    tallies: BySeed
 
 
 def rank(scored: Sequence[tuple[Entry, BySeed]]) -> list[Row]:
@@ -40,30 +50,52 @@ def rank(scored: Sequence[tuple[Entry, BySeed]]) -> list[Row]:
         found = figures[entry.name]["warning_score"]
         return -np.inf if found is None else float(found)
 
+    def paired(entry: Entry, other: Entry) -> Interval:
+        return percentile_interval(
+            draws[entry.name]["warning_score"] - draws[other.name]["warning_score"]
+        )
+
+    def is_behind(entry: Entry, other: Entry) -> bool | None:
+        bounds = paired(entry, other)
+        return None if bounds is None else bounds[1] < 0
+
     entries = sorted((entry for entry, _ in scored), key=lambda entry: (-score(entry), entry.name))
     ranked = [entry for entry in entries if entry.ranked]
     rows = []
     for entry in entries:
         own, resampled = figures[entry.name], draws[entry.name]
-        own["intervals"] |= {name: percentile_interval(resampled[name]) for name in resampled}
+        own["intervals"] = {n: percentile_interval(resampled[n]) for n in resampled} | own[
+            "intervals"
+        ]
         if ranked and entry is not ranked[0] and np.isfinite(score(entry)):
             own["gap"] = score(entry) - score(ranked[0])
-            paired = resampled["warning_score"] - draws[ranked[0].name]["warning_score"]
-            own["intervals"]["gap"] = percentile_interval(paired)
+            own["intervals"]["gap"] = paired(entry, ranked[0])
         place = 1 + sum(score(other) > score(entry) for other in ranked)
-        rows.append(Row(entry, place if entry.ranked else None, own))
+        following = ranked[ranked.index(entry) + 1 :] if entry.ranked else []
+        trails = is_behind(entry, ranked[0]) if ranked else None
+        leads_next = is_behind(following[0], entry) if following else None
+        rows.append(
+            Row(
+                entry, place if entry.ranked else None, own, trails, leads_next, dict(scored)[entry]
+            )
+        )
     return rows
 
 
 def _mean_figures(seeds: BySeed) -> Figures:
     per_seed = [headline(tallies) for tallies in seeds]
     pooled = [tally for tallies in seeds for tally in tallies]
-    counted = headline(pooled)
+    counted, years = headline(pooled), sum(tally.years for tally in pooled)
     known = {name: [one[name] for one in per_seed if one[name] is not None] for name in AVERAGED}
     return {
         **{name: fmean(values) if values else None for name, values in known.items()},
         "failures": counted["failures"],
         "detected": counted["detected"],
-        "intervals": {"detection_rate": wilson(counted["detected"], counted["failures"])},
+        "intervals": {
+            "detection_rate": wilson(counted["detected"], counted["failures"]),
+            **({} if counted["false_alerts"] else count_of_zero(years, len(seeds))),
+        },
+        "false_alerts_per_fridge_year": counted["false_alerts"] / years if years else None,
+        "mean_credit": real_figures(pooled)["planted_credit"],
         "by_fault_type": by_fault_type(pooled),
     }

@@ -2,19 +2,21 @@
 
 import re
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from statistics import fmean
 
 from fridgebench.errors import FridgeBenchError, require_positive, require_whole
 from fridgebench.evaluation.tracks import named_track
 from fridgebench.files import file_lock
+from fridgebench.leaderboard.batches import SCRATCH_FOLDER, run_batch
 from fridgebench.leaderboard.entries import BySeed, Entry, Referee
-from fridgebench.leaderboard.jobs import ALERTS, SCRATCH_FOLDER, Job, code_digest, run_job
+from fridgebench.leaderboard.jobs import ALERTS, Job, code_digest
 from fridgebench.leaderboard.submissions import read_submission, submission_folders
-from fridgebench.models.interface import offers, supports
+from fridgebench.models.interface import Offers, offers, supports
 from fridgebench.runs.building import Settings, as_list, build_engine, build_model
 from fridgebench.scoring.alert_lists import SETTINGS
 from fridgebench.terminal import explain, progress_bar, say, warn
@@ -47,16 +49,36 @@ class Board:
 
 
 def run_benchmark(settings: Settings, compose: Compose, out: Path) -> Board:
-    tracks = [named_track(str(name)).name for name in as_list(settings["tracks"])]
-    seeds = [require_whole("Each seed", seed, 0) for seed in as_list(settings["seeds"])]
+    board = empty_board(settings)
     folders = [one for given in settings["submissions"] for one in submission_folders(Path(given))]
-    if not (tracks and seeds and (settings["models"] or folders)):
+    if not (board.scored and board.referee.seeds and (settings["models"] or folders)):
         raise FridgeBenchError("Give at least one track, one seed, and a model or a submission.")
+    add_models(board, settings, compose, out)
+    for folder in folders:
+        try:
+            board.add(read_submission(folder))
+        except (FridgeBenchError, OSError) as error:
+            board.report(f"The submission {folder.name} was refused. {explain(error)}")
+    return board
+
+
+def empty_board(settings: Settings) -> Board:
+    tracks = [named_track(str(name)) for name in as_list(settings["tracks"])]
+    seeds = [require_whole("Each seed", seed, 0) for seed in as_list(settings["seeds"])]
+    if settings["data"].get("recordings") is None and any(one.plant_faults for one in tracks):
+        if len(tracks) == 1:
+            raise FridgeBenchError("The track 'real' needs data.recordings=ROOT. Add that.")
+        warn("The track 'real' is left out, as it needs data.recordings=ROOT.")
+        tracks = [one for one in tracks if not one.plant_faults]
+    return Board(Referee(settings, seeds), {one.name: [] for one in tracks})
+
+
+def add_models(board: Board, settings: Settings, compose: Compose, out: Path) -> None:
+    """Run the jobs of `settings["models"]` that have not run yet, and add a row for each."""
     if settings["job_minutes"] is not None:
         require_positive("job_minutes", settings["job_minutes"])
-    board = Board(Referee(settings, seeds), {track: [] for track in tracks})
-    planned, unranked = _plan(settings, compose, board, out)
-    _run_missing([job for jobs in planned for job in jobs], settings, board, out)
+    seeds, (planned, offered) = board.referee.seeds, _plan(settings, compose, board, out)
+    _run_missing([job for jobs in planned for job in jobs], offered, settings, board, out)
     for jobs in planned:
         records = [record for job in jobs if (record := job.record())]
         if len(records) == len(seeds):  # a mean over fewer seeds would not be comparable
@@ -69,23 +91,18 @@ def run_benchmark(settings: Settings, compose: Compose, out: Path) -> Board:
                     alerts={job.seed: job.folder / ALERTS for job in jobs},
                     settings=SETTINGS,
                     seconds=fmean(record["seconds"] for record in records),
-                    ranked=jobs[0].name not in unranked,
+                    ranked=offered[jobs[0].name].given_config is None,
+                    causality="passed",
                 )
             )
-    for folder in folders:
-        try:
-            board.add(read_submission(folder))
-        except (FridgeBenchError, OSError) as error:
-            board.report(f"The submission {folder.name} was refused. {explain(error)}")
-    return board
 
 
 def _plan(
     settings: Settings, compose: Compose, board: Board, out: Path
-) -> tuple[list[list[Job]], set[str]]:
-    """The jobs of each entry, and the names of the models that are told the truth."""
+) -> tuple[list[list[Job]], dict[str, Offers]]:
+    """The jobs of each entry, and what each model offers."""
     shared = {key: settings[key] for key in ("protocol", "fleet", "data", "job_minutes")}
-    planned, unranked = [], set()
+    planned, offered = [], {}
     for name in map(str, as_list(settings["models"])):
         if not re.fullmatch(r"\w[\w.-]*", name):
             raise FridgeBenchError(f"{name!r} cannot name a model. Use letters, digits and dots.")
@@ -95,18 +112,21 @@ def _plan(
         except FridgeBenchError as error:
             board.report(f"{name} failed: {error}")
             continue
-        unranked |= {name} if offers(model).given_config else set()
-        for track in (track for track in board.scored if supports(model, track)):
+        offered[name] = offers(model)
+        usual = (settings.get("only") or {}).get(name) or board.scored
+        for track in (track for track in board.scored if track in usual and supports(model, track)):
             board.referee.protocol(track)  # a wrong one should not fail every job in turn
             job = partial(Job, name, track, code_digest(first["_target_"]), shared, str(out))
             fleets = {seed: board.referee.fleet(track, seed) for seed in board.referee.seeds}
             planned.append(
                 [job(s, compose(name, track, s), f.fingerprint) for s, f in fleets.items()]
             )
-    return planned, unranked
+    return planned, offered
 
 
-def _run_missing(jobs: Sequence[Job], settings: Settings, board: Board, out: Path) -> None:
+def _run_missing(
+    jobs: Sequence[Job], offered: Mapping[str, Offers], settings: Settings, board: Board, out: Path
+) -> None:
     with file_lock(out / ".lock", wait=False):
         missing = [job for job in jobs if job.record() is None]
         if len(missing) < len(jobs):
@@ -114,9 +134,19 @@ def _run_missing(jobs: Sequence[Job], settings: Settings, board: Board, out: Pat
         scratch = out / SCRATCH_FOLDER
         shutil.rmtree(scratch, ignore_errors=True)  # fleets that a killed run left
         scratch.mkdir(exist_ok=True)
+        batches: dict[tuple[str, int, str], list[Job]] = {}
+        for job in missing:
+            company = "" if offered[job.name].forkable is True else job.name
+            batches.setdefault((job.track, job.seed, company), []).append(job)
+        # A track with rounds takes longest, so it goes first and the workers finish together.
+        ordered = sorted(
+            batches.values(), key=lambda jobs: not named_track(jobs[0].track).hold_out_faults
+        )
         try:
             with progress_bar("Jobs", len(missing)) as advance:
-                for job, error in build_engine(settings).run(run_job, missing):
+                for job, error in chain.from_iterable(
+                    build_engine(settings).run(run_batch, ordered)
+                ):
                     if error:
                         board.report(f"{job} failed: {error}")
                     advance()

@@ -1,4 +1,4 @@
-"""The process of one job. It reads the job on standard input; its argument is a scratch folder."""
+"""The process of a batch. It reads the jobs on standard input; its argument is a scratch folder."""
 
 import hashlib
 import json
@@ -6,22 +6,29 @@ import os
 import sys
 import threading
 
-from fridgebench.engine import Engine
+from fridgebench.data.sharing import sharing
+from fridgebench.engine import Engine, spare_the_collector
 from fridgebench.evaluation.tracks import named_track
 from fridgebench.files import write_document
-from fridgebench.leaderboard.jobs import ALERTS, JOB_VERSION, RECORD, Job
-from fridgebench.runs.building import build_model, fleet_spec, open_data
+from fridgebench.leaderboard.jobs import ALERTS, JOB_VERSION, OUTPUT, RECORD, Job
+from fridgebench.runs.building import build_model, fleet_spec, for_track, open_data
 from fridgebench.runs.evaluate import run_transfer
 from fridgebench.tables.writing import write_table
 from fridgebench.terminal import plain_errors
 
+_SHARED_BYTES = 1_000_000_000
+
 
 def work(job: Job, scratch: str) -> None:
+    with (job.folder / OUTPUT).open("ab") as log:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(log.fileno(), stream.fileno())
     sys.path[:0] = [entry for entry in job.import_path if entry not in sys.path]
     model, track, data = build_model(job.model), named_track(job.track), job.settings["data"]
     if data["root"] is None:
-        data = {"root": scratch, "generate": True}
-    fleet = open_data(data, fleet_spec(job.settings, track.field), job.seed, Engine(workers=1))
+        data = {**data, "root": scratch, "generate": True}
+    fleet = open_data(data, fleet_spec(job.settings, track), job.seed, Engine(workers=1))
+    fleet = for_track(fleet, track, data)
     result = run_transfer(model, fleet, track, job.settings["protocol"]["name"], validates=False)
     write_table(job.folder / ALERTS, result.alerts)
     record = {
@@ -42,7 +49,9 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
-    given = Job(**json.loads(sys.stdin.readline()))
+    spare_the_collector()
+    batch = [Job(**fields) for fields in json.loads(sys.stdin.readline())]
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    with plain_errors():
-        work(given, sys.argv[1])
+    with plain_errors(), sharing(_SHARED_BYTES * (len(batch) > 1 or batch[0].track == "unseen")):
+        for given in batch:
+            work(given, sys.argv[1])

@@ -35,6 +35,7 @@ class Offers(NamedTuple):
     threshold: float | None
     tracks: Collection[str] | None
     forkable: bool | None
+    least_readings: int | None
     pretrained_on: Collection[str] | None
     adapt: Callable[[Fridge], Model] | None
     score_since: Callable[[Readings, int], ArrayLike] | None
@@ -52,11 +53,15 @@ class StreamOffers(NamedTuple):
 
     deviations: Mapping[str, NDArray[Any]] = {}
     limitation: Callable[[], str | None] = lambda: None
+    explain: Callable[[int], str] | None = None
+
+
+_VALUES = {"threshold", "tracks", "forkable", "least_readings", "pretrained_on"}
 
 
 def offers(model: object) -> Offers:
     found: dict[str, Any] = {name: getattr(model, name, None) for name in Offers._fields}
-    for name in found.keys() - {"threshold", "tracks", "forkable", "pretrained_on"}:
+    for name in found.keys() - _VALUES:
         found[name] = found[name] if callable(found[name]) else None
     return Offers(**found)
 

@@ -41,9 +41,10 @@ class SavedModel:
         return risks_since(self.model, self.visible(readings))
 
     def visible(self, readings: Readings) -> Readings:
-        if self.sensors == SENSORS:
+        shown = np.isin(SENSORS, self.sensors)
+        if not any(readings.mask[:, at].any() for at in np.flatnonzero(~shown)):
             return readings
-        mask = readings.mask & np.isin(SENSORS, self.sensors)
+        mask = readings.mask & shown
         return Readings(np.where(mask, readings.values, np.float32(0)), mask, readings.running)
 
 

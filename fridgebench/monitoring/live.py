@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -17,6 +17,8 @@ from fridgebench.models.calling import as_risks, risks_since
 from fridgebench.models.interface import Model, offers, stream_offers
 from fridgebench.models.saving import SavedModel, load_model
 from fridgebench.monitoring.arrivals import MinuteGrid
+from fridgebench.monitoring.rules import Rules, checked_limits
+from fridgebench.resources import SHIPPED_MODEL
 from fridgebench.scoring.alerts import QUIET_MINUTES, WARM_UP_MINUTES
 from fridgesim.outputs import DAY, HOUR, SENSORS
 
@@ -32,6 +34,9 @@ class Hour:
         minute, timestamp: the hour's last minute. `timestamp` is None for bare `Readings`.
         measured: how many of its minutes had a reading. An hour with none raises no alert.
         signals: for an alert, the signals furthest from their normal, with their z-scores.
+        message: for an alert, what changed, in plain words.
+        rules: the plain rules that this hour breaks anew, each with its message. They are alerts
+            too, but `alert` is the model's alone.
     """
 
     minute: int
@@ -40,6 +45,8 @@ class Hour:
     alert: bool
     measured: int
     signals: Mapping[str, float]
+    message: str = ""
+    rules: Mapping[str, str] = field(default_factory=dict)
 
 
 class Monitor:
@@ -48,23 +55,42 @@ class Monitor:
     Memory is bounded if the model has `stream`, as the baselines that read sensors do. For any
     other model, the monitor keeps the record and scores it again.
 
-    >>> monitor = Monitor("outputs/plug")  # doctest: +SKIP
+    Args:
+        model: a run's folder, or what `load_model` returns; by default the shipped model.
+        limits: those of the plain rules that should differ, such as `{"warm_c": 6}`.
+
+    >>> monitor = Monitor()  # doctest: +SKIP
     >>> monitor.update({"timestamp": "2026-03-01 14:05", "power_w": 92.5})  # doctest: +SKIP
     []
     """
 
-    def __init__(self, model: SavedModel | PathLike) -> None:
+    def __init__(
+        self, model: SavedModel | PathLike | None = None, limits: Mapping[str, float] | None = None
+    ) -> None:
+        model = SHIPPED_MODEL if model is None else model
         if not isinstance(model, SavedModel | str | os.PathLike):
             raise FridgeBenchError("Give the monitor a run's folder, or what load_model returns.")
         self._saved = model if isinstance(model, SavedModel) else load_model(model)
-        stream = offers(self._saved.model).stream
-        self._stream = stream() if stream else _Rescoring(self._saved.model)
+        self._limits = checked_limits(limits)
         self._grid = MinuteGrid()
         self._takes_grid: bool | None = None
         self._pending = joined([])
         self._scored_minutes = 0
-        self._last_alert = -QUIET_MINUTES
         self._seen_any = False
+        self.restart()
+
+    def restart(self) -> None:
+        """The fridge was repaired or replaced: learn a new normal, from the hour under way on."""
+        stream = offers(self._saved.model).stream
+        self._stream = stream() if stream else _Rescoring(self._saved.model)
+        self._rules = Rules(self._limits)
+        self._restarted = self._scored_minutes
+        self._next_alert = self._restarted + WARM_UP_MINUTES
+
+    @property
+    def broken_rules(self) -> dict[str, str]:
+        """The plain rules that are broken at the latest hour, each with its message."""
+        return self._rules.broken
 
     def update(self, readings: pd.DataFrame | Mapping[str, Any] | Readings) -> list[Hour]:
         """Take the next readings, and return the hours that they complete.
@@ -97,8 +123,8 @@ class Monitor:
             )
         if own := stream_offers(self._stream).limitation():
             return str(own)
-        if self._scored_minutes <= WARM_UP_MINUTES:
-            days = self._scored_minutes / DAY
+        if (minutes := self._scored_minutes - self._restarted) <= WARM_UP_MINUTES:
+            days = minutes / DAY
             return (
                 f"Too little history: alerts begin on the eighth day, and it has {days:.1f} days."
             )
@@ -110,11 +136,12 @@ class Monitor:
             readings = joined([self._pending, piece]) if len(self._pending) else piece
             whole = readings.hours * HOUR
             if whole:
-                hours += self._assess(self._saved.visible(readings[:whole]))
+                hours += self._assess(readings[:whole])
             self._pending = joined([readings[whole:]])
         return hours
 
     def _assess(self, readings: Readings) -> list[Hour]:
+        broken, readings = list(self._rules.update(readings)), self._saved.visible(readings)
         risks = as_risks(self._stream.update(readings), readings.hours, self._saved.model, "stream")
         measured = readings.mask.any(axis=1).reshape(-1, HOUR).sum(axis=1)
         self._seen_any |= bool(measured.any())
@@ -124,13 +151,21 @@ class Monitor:
         start, hours = self._grid.start, []
         for at, risk in enumerate(risks.tolist()):
             minute = first + at * HOUR + HOUR - 1
-            due = minute >= max(WARM_UP_MINUTES, self._last_alert + QUIET_MINUTES)
-            if alert := bool(due and candidates[at] and measured[at]):
-                self._last_alert = minute
+            if alert := bool(minute >= self._next_alert and candidates[at] and measured[at]):
+                self._next_alert = minute + QUIET_MINUTES
             time = None if start is None else start + timedelta(minutes=minute)
             signals = self._signals(at) if alert else {}
-            hours.append(Hour(minute, time, risk, alert, int(measured[at]), signals))
+            message = self._message(at, signals) if alert else ""
+            hours.append(
+                Hour(minute, time, risk, alert, int(measured[at]), signals, message, broken[at])
+            )
         return hours
+
+    def _message(self, at: int, signals: Mapping[str, float]) -> str:
+        if explain := stream_offers(self._stream).explain:
+            return str(explain(at))
+        changes = [f"{'a higher' if z > 0 else 'a lower'} {name}" for name, z in signals.items()]
+        return f"has {' and '.join(changes)} than usual" if changes else "has a high risk"
 
     def _signals(self, at: int) -> dict[str, float]:
         scores = {name: float(z[at]) for name, z in stream_offers(self._stream).deviations.items()}

@@ -1,7 +1,10 @@
-"""Monitoring a stored record, and writing its risks, alerts and plot."""
+"""Monitoring a stored record: its hours, its alerts, and its state in a sentence."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +13,24 @@ from fridgebench.data.fridge import Fridge, in_memory
 from fridgebench.models.saving import SavedModel
 from fridgebench.monitoring.cautions import cautions
 from fridgebench.monitoring.live import Hour, Monitor
-from fridgebench.reports.drawing import save_figure
-from fridgebench.reports.risk_plot import draw_monitoring
+from fridgebench.monitoring.rules import checked_limits
 from fridgebench.scoring.alerts import WARM_UP_MINUTES
-from fridgebench.tables.writing import write_table
 from fridgesim.outputs import HOUR
+
+MODEL, SILENT = "model", "silent"
+_HISTORY_AFTER = timedelta(days=30)  # a record that ended longer ago is not being logged
+_RECENT = timedelta(days=7)
+
+
+class Alert(NamedTuple):
+    """`kind` is "model" or a rule's name. A rule has no risk and no signals."""
+
+    fridge: str
+    timestamp: datetime
+    risk: float | None
+    signals: str
+    kind: str
+    message: str
 
 
 @dataclass(frozen=True)
@@ -24,46 +40,95 @@ class Monitored:
     fridge: Fridge
     threshold: float
     hours: pd.DataFrame
+    alerts: list[Alert]
+    state: str
+    needs_a_look: bool
+    last_reading: datetime
     warnings: list[str]
 
-    @property
-    def alerts(self) -> pd.DataFrame:
-        return self.hours.loc[self.hours["alert"], ["timestamp", "risk", "signals"]]
 
-    def save(self, folder: Path) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
-        write_table(folder / "risks.csv", self.hours[["timestamp", "risk", "measured_minutes"]])
-        named = self.alerts.assign(fridge=self.fridge.name)
-        write_table(folder / "alerts.csv", named[["fridge", *self.alerts.columns]])
-        minutes = self.hours.loc[self.hours["alert"], "minute"].to_numpy(np.int64)
-        risks = self.hours["risk"].to_numpy()
-        save_figure(
-            draw_monitoring(self.fridge, risks, self.threshold, minutes), folder / "risk.png"
-        )
-
-
-def monitor_record(fridge: Fridge, saved: SavedModel) -> Monitored:
+def monitor_record(
+    fridge: Fridge,
+    saved: SavedModel,
+    limits: Mapping[str, float] | None = None,
+    repairs: Sequence[datetime] = (),
+    now: datetime | None = None,
+) -> Monitored:
     fridge = in_memory(fridge)  # the monitor, the cautions and the plot all need its readings
-    monitor = Monitor(saved)
-    hours = monitor.update(fridge.readings)
+    monitor, readings, tables = Monitor(saved, limits), fridge.readings, []
+    starts = {-((fridge.start - time) // timedelta(hours=1)) * HOUR for time in repairs}
+    edges = [0, *sorted(minute for minute in starts if 0 < minute <= len(fridge)), len(fridge)]
+    alerts: list[Alert] = []
+    for first, end in pairwise(edges):
+        monitor.restart()
+        hours = monitor.update(readings[first:end])
+        tables.append(_table(fridge, hours, monitor.limitation is not None))
+        alerts += _alerts(fridge, hours)
+    table, measured = (
+        pd.concat(tables, ignore_index=True),
+        np.flatnonzero(readings.mask.any(axis=1)),
+    )
+    last = fridge.start + timedelta(minutes=int(measured[-1]) if len(measured) else 0)
+
+    troubles = list(monitor.broken_rules.values())
+    since = max(last - _RECENT, fridge.start + timedelta(minutes=edges[-2]))
+    recent = [alert for alert in alerts if alert.kind == MODEL and alert.timestamp >= since]
+    troubles = troubles or [f"{one.message}, as of {one.timestamp:%F %H:%M}" for one in recent[-1:]]
+    silence = (now or datetime.now(UTC).replace(tzinfo=None)) - last
+    silent_hours = checked_limits(limits).silent_hours
+    if (
+        silent_hours
+        <= silence / timedelta(hours=1)
+        <= silent_hours + _HISTORY_AFTER / timedelta(hours=1)
+    ):
+        troubles.append(f"has sent no reading since {last:%F %H:%M}")
+        alerts.append(
+            Alert(fridge.name, last + timedelta(hours=silent_hours), None, "", SILENT, troubles[-1])
+        )
+    if troubles:
+        state = f"{fridge.name} {', and '.join(troubles)}."
+    elif monitor.limitation:
+        state = f"{fridge.name} breaks no rule, and the model cannot judge it yet."
+    else:
+        state = f"{fridge.name} looks as usual."
+    if silence > _HISTORY_AFTER:
+        state += f" That was at its last reading, on {last:%F}."
+    warnings = [*filter(None, [monitor.limitation]), *cautions(fridge, saved, table)]
+    return Monitored(fridge, saved.threshold, table, alerts, state, bool(troubles), last, warnings)
+
+
+def _table(fridge: Fridge, hours: Sequence[Hour], is_limited: bool) -> pd.DataFrame:
     table = pd.DataFrame(
         {
-            "minute": np.array([hour.minute for hour in hours], np.int64),
             "timestamp": fridge.timestamps([hour.minute for hour in hours]),
             "risk": np.array([hour.risk if hour.measured else np.nan for hour in hours]),
-            "measured_minutes": [hour.measured for hour in hours],
-            "alert": np.array([hour.alert for hour in hours], np.bool_),
-            "signals": [describe_signals(hour) for hour in hours],
+            "measured_minutes": np.array([hour.measured for hour in hours], np.int64),
         }
     )
     # A low risk would read as a clean bill of health where the model has nothing to go on.
     first_week = (table["measured_minutes"] > 0).cumsum() <= WARM_UP_MINUTES // HOUR
-    table.loc[first_week & (table["risk"] == 0) & ~table["alert"], "risk"] = np.nan
-    limitations = [monitor.limitation] if monitor.limitation else []
-    if limitations:
-        table["risk"] = np.nan
-    warnings = [*limitations, *cautions(fridge, saved, table)]
-    return Monitored(fridge, saved.threshold, table, warnings)
+    alerted = np.array([hour.alert for hour in hours], np.bool_)
+    table.loc[(first_week & (table["risk"] == 0) & ~alerted) | is_limited, "risk"] = np.nan
+    return table
+
+
+def _alerts(fridge: Fridge, hours: Sequence[Hour]) -> list[Alert]:
+    alerts = []
+    for hour in (hour for hour in hours if hour.alert or hour.rules):
+        time = fridge.start + timedelta(minutes=hour.minute)
+        if hour.alert:
+            alerts.append(
+                Alert(
+                    fridge.name,
+                    time,
+                    hour.risk,
+                    describe_signals(hour) or hour.message,
+                    MODEL,
+                    hour.message,
+                )
+            )
+        alerts += (Alert(fridge.name, time, None, "", *rule) for rule in hour.rules.items())
+    return alerts
 
 
 def describe_signals(hour: Hour) -> str:

@@ -1,11 +1,9 @@
 """The threshold curve and calibration of a run, and the leaderboard's plot."""
 
 from collections.abc import Mapping, Sequence
-from itertools import cycle
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
@@ -14,6 +12,8 @@ from fridgebench.reports.drawing import GREY, SETTING_COLOURS, styled
 from fridgebench.scoring.figures import Figures
 from fridgebench.scoring.prognosis import ALPHA, Case
 from fridgebench.terminal import printable
+
+_LOWEST_SCORE = -0.25  # a lower one is drawn as an arrow
 
 
 @styled()
@@ -86,27 +86,40 @@ def draw_life(cases: Sequence[Case]) -> Figure:
 
 
 @styled()
-def draw_trade_offs(names: Sequence[str], points: Mapping[str, Mapping[str, Figures]]) -> Figure:
-    """A panel per setting. `names` fixes each model's colour and marker across plots."""
-    figure = Figure(figsize=(10.5, 3.5), layout="constrained")
-    panels = figure.subplots(1, len(points), sharex=True, sharey=True, squeeze=False)[0]
-    looks = dict(zip(names, zip(cycle("osD^vPX*h<>"), cycle(range(10))), strict=False))
-    handles = {}
-    for axes, (setting, by_name) in zip(panels, points.items(), strict=True):
-        for name, figures in by_name.items():
-            if figures["detection_rate"] is not None:
-                marker, colour = looks[name]
-                x, y = figures["false_alerts"], figures["detection_rate"]
-                style = {"color": colormaps["tab10"](colour), "alpha": 0.85, "clip_on": False}
-                (handles[name],) = axes.plot(x, y, marker, markersize=8, **style)
-        axes.set(title=setting, ylim=(-0.04, 1.04))
+def draw_ranking(points: Mapping[str, Mapping[str, Figures]]) -> Figure:
+    """A row for each model, so that those which all detect everything stay apart."""
+    names = list(
+        dict.fromkeys(name for by_name in reversed(list(points.values())) for name in by_name)
+    )
+    figure = Figure(figsize=(10.5, 1.3 + 0.27 * len(names)), layout="constrained")
+    titles = {
+        "warning_score": "Warning score",
+        "detection_rate": "Detection rate",
+        "false_alerts": "False alerts per seed",
+        "mean_lead_hours": "Mean lead (h)",
+    }
+    panels, handles = figure.subplots(1, 4, sharey=True, width_ratios=[3, 2, 2, 2]), {}
+    for axes, (key, title) in zip(panels, titles.items(), strict=True):
+        for place, (setting, by_name) in enumerate(points.items()):
+            colour, shift = SETTING_COLOURS[setting], 0.3 * (place - (len(points) - 1) / 2)
+            for name, figures in ((n, f) for n, f in by_name.items() if f[key] is not None):
+                row, off_scale = names.index(name) + shift, figures[key] < _LOWEST_SCORE
+                axes.plot(
+                    figures["intervals"].get(key) or [np.nan] * 2, [row, row], color=colour, lw=1
+                )
+                value, marker = max(figures[key], _LOWEST_SCORE), "<" if off_scale else "o"
+                (line,) = axes.plot(value, row, marker, color=colour, markersize=4, clip_on=False)
+                handles[setting] = handles.get(setting, line) if off_scale else line
+        axes.set_title(title)
         axes.grid(alpha=0.25)
-    for axes in panels:
-        _false_alert_axis(axes, "False alerts per seed")
-    panels[0].yaxis.set_major_formatter(PercentFormatter(1))
-    panels[0].set_ylabel("Detection rate")
-    labels = [name if len(name) <= 28 else f"{name[:27]}…" for name in handles]
-    figure.legend(handles.values(), labels, loc="outside right center", ncols=1 + len(labels) // 18)
+    labels = [name if len(name) <= 28 else f"{name[:27]}…" for name in names]
+    panels[0].set_yticks(range(len(names)), labels)
+    panels[0].set(xlim=(_LOWEST_SCORE, 1), ylim=(len(names) - 0.4, -0.6))
+    panels[1].set_xlim(-0.04, 1.04)
+    panels[1].xaxis.set_major_formatter(PercentFormatter(1))
+    _false_alert_axis(panels[2], "")
+    panels[3].set_xlim(left=0)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=2)
     return figure
 
 

@@ -40,8 +40,8 @@ def styled() -> Iterator[None]:
         yield
 
 
-def use_dates(axes: Axes) -> None:
-    locator = matplotlib.dates.AutoDateLocator()  # type: ignore[no-untyped-call]
+def use_dates(axes: Axes, most_ticks: int | None = None) -> None:
+    locator = matplotlib.dates.AutoDateLocator(minticks=2 if most_ticks else 5, maxticks=most_ticks)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
@@ -69,7 +69,11 @@ def rendered(figure: Figure, kind: str = "png") -> bytes:
 
 
 def data_url(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(rendered(figure)).decode()
+    return png_url(rendered(figure))
+
+
+def png_url(content: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(content).decode()
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -30,6 +30,7 @@ def render_report(result: Findings) -> str:
         title=tables.describe(content),
         headline=tables.headline_table(result.settings, tables.is_the_papers_task(content)),
         further=figure_table("", ["median_lead_hours", "false_alerts_per_fridge_year"], settings),
+        real=list(tables.real_tables(content)),
         notes=tables.notes(content),
         by_fault={
             setting: figure_table("Fault type", [*_COUNTS, "mean_credit"], figures["by_fault_type"])

@@ -14,7 +14,12 @@ from fridgebench.reports.drawing import BLUE, GREEN, GREY, RED, shade_episodes, 
 from fridgebench.reports.sensor_plot import draw_series, main_sensors
 from fridgebench.scoring.alerts import Minutes, risk_minutes
 
-_MARKERS = {"true alert": ("v", GREEN), "false alert": ("X", RED), "alert": ("v", RED)}
+_MARKERS = {
+    "true alert": ("v", GREEN),
+    "false alert": ("X", RED),
+    "alert": ("v", RED),
+    "rule": ("D", "black"),
+}
 
 
 @styled()
@@ -36,21 +41,32 @@ def draw_risk(
 
 @styled()
 def draw_monitoring(
-    fridge: Fridge, risks: NDArray[np.float64], threshold: float, alerts: Minutes
+    fridge: Fridge,
+    risks: NDArray[np.float64],
+    threshold: float,
+    alerts: Mapping[str, Minutes],
+    narrow: bool = False,
 ) -> Figure:
     """The risk above the readings. `risks` is NaN where it means nothing."""
     sensors = main_sensors(fridge)[:4]
-    figure = Figure(figsize=(11, 2.4 + 1.4 * len(sensors)), layout="constrained")
+    figure = Figure(
+        figsize=(4, 1.9 + 1.3 * len(sensors)) if narrow else (11, 2.4 + 1.4 * len(sensors)),
+        layout="constrained",
+    )
     panels = figure.subplots(1 + len(sensors), sharex=True, squeeze=False)[:, 0]
     readings = fridge.readings
     for axes, sensor in zip(panels[1:], sensors, strict=True):
         draw_series(axes, fridge, sensor, *readings.column(sensor))
-    handles = _risk_panel(panels[0], fridge, risks, threshold, {"alert": alerts})
+    handles = _risk_panel(panels[0], fridge, risks, threshold, alerts)
     panels[0].set_title("hourly risk", pad=14)
     if not np.isfinite(risks).any():
         panels[0].text(0.5, 0.5, "no risk to show", ha="center", transform=panels[0].transAxes)
-    figure.suptitle(fridge.name, x=0.01, ha="left", fontweight="bold")
-    figure.legend(handles=handles, loc="upper right", ncols=len(handles))
+    if narrow:
+        figure.legend(handles=handles, loc="outside lower center", ncols=4, columnspacing=0.8)
+        use_dates(panels[-1], most_ticks=6)
+    else:
+        figure.suptitle(fridge.name, x=0.01, ha="left", fontweight="bold")
+        figure.legend(handles=handles, loc="upper right", ncols=len(handles))
     return figure
 
 

@@ -1,9 +1,10 @@
 """Figures as text, for the terminal and the pages."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from fridgebench.scoring.figures import Figures
+from fridgebench.scoring.figures import PLANTED_NOTE, Figures
 from fridgebench.terminal import say, show_table
 
 NOTHING = "–"
@@ -15,7 +16,10 @@ PAPER_NOTE = (
     "The paper's rows are for its authors' own data, model and alert rule, none of which is used "
     "here, so they are context and no like-for-like comparison."
 )
-INTERVAL_NOTE = "Brackets hold 95 % intervals: Wilson for the rate, else a bootstrap over fridges."
+INTERVAL_NOTE = (
+    "Brackets hold 95 % intervals: Wilson for the rate, Poisson for a count of 0, "
+    "else a bootstrap over fridges."
+)
 
 LABELS = {
     "failures": "Failures",
@@ -29,6 +33,11 @@ LABELS = {
     "mean_credit": "Mean lead as a share",
     "warning_score": "Warning score",
     "gap": "Against the leader",
+    "fridge_years": "Fridge-years",
+    "alerts_per_fridge_year": "Alerts per fridge-year",
+    "planted_faults": "Planted faults",
+    "planted_found": "Found",
+    "planted_credit": "Credit",
     "accuracy": "Fault named rightly",
     "first_alert_accuracy": "At the first alert",
     "mean_absolute_error_hours": "Error in hours left",
@@ -36,7 +45,14 @@ LABELS = {
     "prognostic_horizon_hours": "Prognostic horizon (h)",
     "interval_coverage": "Interval covers",
 }
-_DECIMALS = {"warning_score": 3, "gap": 3, "mean_credit": 2, "false_alerts_per_fridge_year": 2}
+_DECIMALS = {
+    "warning_score": 3,
+    "gap": 3,
+    "mean_credit": 2,
+    "planted_credit": 2,
+    "fridge_years": 2,
+    "false_alerts_per_fridge_year": 2,
+}
 
 
 class Table(NamedTuple):
@@ -47,9 +63,15 @@ class Table(NamedTuple):
 def number(name: str, value: float | None) -> str:
     if value is None:
         return NOTHING
-    if name.endswith(("rate", "accuracy", "coverage")):
+    if name.endswith(("rate", "accuracy", "coverage", "found")):
         return f"{100 * value:.1f} %"
-    if name in ("failures", "detected", "missed", "false_alerts") and value == int(value):
+    if name in (
+        "failures",
+        "detected",
+        "missed",
+        "false_alerts",
+        "planted_faults",
+    ) and value == int(value):
         return f"{value:,.0f}"
     return f"{value:,.{_DECIMALS.get(name, 1)}f}"
 
@@ -82,6 +104,13 @@ def headline_table(settings: Mapping[str, Figures], beside_paper: bool) -> Table
     return figure_table("", [*names, "warning_score"], rows, between="\n")
 
 
+def real_tables(result: Mapping[str, Any]) -> Iterator[Table]:
+    if rows := {s: f["real"] for s, f in result["settings"].items() if "real" in f}:
+        yield figure_table(
+            "Real records", [name for name in rows["common"] if name != "note"], rows
+        )
+
+
 def prognosis_tables(result: Mapping[str, Any]) -> Iterator[Table]:
     """Beside the warning score, since late alerts make both easy."""
     settings = list(result["settings"].items())[: 2 if result["adapts"] else 1]
@@ -102,7 +131,9 @@ def confusion_table(confusion: Mapping[str, Mapping[str, float]]) -> Table:
 
 
 def is_the_papers_task(result: Mapping[str, Any]) -> bool:
-    return bool(result["track"] == "reference" and result["fleet"] != "imported")
+    return bool(
+        result["track"] == "reference" and not re.match("imported|household", result["fleet"] or "")
+    )
 
 
 def describe(result: Mapping[str, Any]) -> str:
@@ -119,6 +150,8 @@ def notes(result: Mapping[str, Any]) -> list[str]:
         found.append(f"Validation score, on held-out training fridges: {score:.3f}. Tune on that.")
     if is_the_papers_task(result):
         found.append(PAPER_NOTE)
+    if "real" in result["settings"]["common"]:
+        found.append(PLANTED_NOTE)
     if not result["adapts"]:
         found.append("This model has no `adapt`, so both settings are the same.")
     if any(figures["threshold"] is None for figures in result["settings"].values()):
@@ -129,6 +162,6 @@ def notes(result: Mapping[str, Any]) -> list[str]:
 def show_result(result: Mapping[str, Any]) -> None:
     say(describe(result))
     show_table("", *headline_table(result["settings"], is_the_papers_task(result)))
-    for table in prognosis_tables(result):
+    for table in (*real_tables(result), *prognosis_tables(result)):
         show_table("", *table)
     say("\n".join(notes(result)))

@@ -14,8 +14,10 @@ from fridgebench.errors import FridgeBenchError
 from fridgebench.files import require_space, staged
 from fridgebench.roots.spec import Member, Recipe
 from fridgebench.terminal import progress_bar
-from fridgesim import FieldConditions
-from fridgesim.faults import FAULTS
+from fridgesim import FieldConditions, HouseholdConfig
+from fridgesim.faults import FAULTS, HOUSEHOLD_FAULTS
+from fridgesim.household.life import plan_household_failures
+from fridgesim.household.simulation import household_chunks
 from fridgesim.simulation import plan_failures, simulate_chunks
 
 
@@ -58,8 +60,12 @@ def _simulate_all(
 
 def _simulate(job: _Job) -> Fridge:
     config = job.member.config
-    failures = plan_failures(config, job.seed, job.field)
-    chunks = simulate_chunks(config, job.seed, failures, job.field)
+    if isinstance(config, HouseholdConfig):
+        failures, faults = plan_household_failures(config, job.seed), HOUSEHOLD_FAULTS
+        chunks = household_chunks(config, job.seed, failures)
+    else:
+        failures, faults = plan_failures(config, job.seed, job.field), FAULTS
+        chunks = simulate_chunks(config, job.seed, failures, job.field)
     if job.folder is None:
         digest = hashlib.sha256()
         for chunk in chunks:
@@ -79,9 +85,9 @@ def _simulate(job: _Job) -> Fridge:
             failure_end=failure.failure_end,
             degradation_start=failure.degradation_start,
             fault_code=failure.code,
-            fault_type=FAULTS[failure.code].name,
+            fault_type=faults[failure.code].name,
             severity=failure.severity,
-            description=FAULTS[failure.code].description,
+            description=faults[failure.code].description,
         )
         for failure in failures
     ]

@@ -55,7 +55,12 @@ def open_root(
     if fleet is not None and not isinstance(fleet, FleetSpec):
         raise FridgeBenchError(f"fleet must be a FleetSpec, such as FleetSpec(), not {fleet!r}.")
     if is_release_folder(root):
-        if fleet not in (None, FleetSpec(), FleetSpec(field=True)):  # either may be exported
+        if fleet not in (
+            None,
+            FleetSpec(),
+            FleetSpec(field=True),
+            FleetSpec(household=True),
+        ):  # any may be exported
             raise FridgeBenchError(
                 f"{root} holds CSV files, which cannot become the fleet "
                 f"{fleet_name(fleet)!r}. Choose another root for it."
@@ -181,4 +186,5 @@ def _command_for(root: Path, spec: FleetSpec, seed: int) -> str:
     words = ["fridgebench", "generate", str(root), "--seed", str(seed)]
     words += [] if spec.fridges is None else ["--fridges", str(spec.fridges)]
     words += [word for file in files for word in ("--add", file)] + ["--field"] * spec.field
+    words += ["--household"] * spec.household
     return f", or run `{shlex.join(words)}`"

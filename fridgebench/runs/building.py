@@ -10,8 +10,11 @@ from hydra.errors import InstantiationException
 from hydra.utils import get_object, instantiate
 
 from fridgebench.data.fleet import Fleet
+from fridgebench.data.fridge import Fridge
 from fridgebench.engine import Engine
 from fridgebench.errors import FridgeBenchError, ModelError, unknown
+from fridgebench.evaluation.planting import with_planted_faults
+from fridgebench.evaluation.tracks import Track
 from fridgebench.models.interface import Model, require_model
 from fridgebench.roots.loading import (
     open_imports,
@@ -54,8 +57,10 @@ def build_model(settings: Mapping[str, Any]) -> Model:
     return model  # type: ignore[no-any-return]
 
 
-def fleet_spec(settings: Settings, field: bool) -> FleetSpec:
-    return FleetSpec(settings["fleet"]["fridges"], settings["fleet"]["add"], field)
+def fleet_spec(settings: Settings, track: Track) -> FleetSpec:
+    return FleetSpec(
+        settings["fleet"]["fridges"], settings["fleet"]["add"], track.field, track.household
+    )
 
 
 def build_engine(settings: Settings) -> Engine:
@@ -79,6 +84,25 @@ def open_data(
         trains = any(fridge.split == "train" for fridge in open_imports(root))
         generate = given is not None or not trains or bool(stored_fleets(root))
     return open_root(root, given, seed, engine if generate else None, progress)
+
+
+def for_track(fleet: Fleet, track: Track, data: Settings) -> Fleet:
+    """On the track `real`, with the recordings as its targets and faults planted in them."""
+    if not track.plant_faults:
+        return fleet
+    if data.get("recordings") is not None:
+        fleet = Fleet([*fleet.select("train"), *recordings(data)], fleet.origin)
+    return with_planted_faults(fleet)
+
+
+def recordings(data: Settings) -> list[Fridge]:
+    root = data.get("recordings") or data["root"]
+    if not (found := [f for f in open_imports(Path(root)) if f.split == "target"]):
+        raise FridgeBenchError(
+            f"The track 'real' needs recordings, and {root} has no imported target. Add some with "
+            "`fridgebench import`, and give their root as data.recordings=ROOT."
+        )
+    return found
 
 
 def _literal(value: Any) -> Any:

@@ -3,8 +3,8 @@
 from time import perf_counter
 
 from fridgebench.data.fleet import Fleet
-from fridgebench.data.fridge import with_sensors
 from fridgebench.errors import FridgeBenchError, ModelError, require_whole
+from fridgebench.evaluation.planting import with_planted_faults
 from fridgebench.evaluation.tracks import Track, named_track
 from fridgebench.evaluation.transfer import Transfer, copy_model
 from fridgebench.models.interface import Model, model_name, require_model, supports
@@ -26,7 +26,8 @@ def evaluate(
     """Fit `model` on the training fridges and score it on the targets, common and adapted.
 
     Args:
-        track: "reference", "plug", "field" or "unseen". "unseen" fits copies of the model.
+        track: a name from docs/tracks.md. "unseen" fits copies of the model, and "real" is
+            scored on the fleet's imported recordings.
         protocol: "degradation" or "horizon"; "auto" takes the first if the logs allow it.
         folds: the threshold is chosen on this many held-out parts of the training fridges.
     """
@@ -49,10 +50,8 @@ def run_transfer(
     protocol = choose_protocol(protocol, fleet)
     if not supports(model, track.name):
         raise ModelError(f"{model_name(model)} does not apply to the track {track.name!r}.")
-    visible = Fleet(
-        fleet if track.sensors is None else (with_sensors(f, track.sensors) for f in fleet),
-        fleet.origin,
-    )
+    fleet = with_planted_faults(fleet) if track.plant_faults else fleet
+    visible = Fleet(map(track.visible, fleet), fleet.origin)
     held_outs = track.rounds(fleet)
     steps = len(held_outs) * len(fleet)
     with progress_bar("Evaluating", steps, progress) as advance:
@@ -75,6 +74,15 @@ def _check_fleet(fleet: Fleet, track: Track) -> None:
         raise FridgeBenchError(
             f"The track {track.name!r} needs the field fleet: "
             "load_fleet(root, generate=True, fleet=FleetSpec(field=True))."
+        )
+    if (
+        fleet.origin.get("kind") == "simulated"
+        and track.household
+        and "household" not in fleet.origin
+    ):
+        raise FridgeBenchError(
+            f"The track {track.name!r} needs the household fleet: "
+            "load_fleet(root, generate=True, fleet=FleetSpec(household=True))."
         )
     wanted = track.sensors
     if wanted is not None and not any(set(wanted) & set(f.sensors) for f in fleet.select("target")):

@@ -9,7 +9,7 @@ from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.scoring.alerts import Minutes, filter_alerts
-from fridgebench.scoring.tally import EVERY_FAULT, Tally, tally
+from fridgebench.scoring.tally import EVERY_FAULT, Tally, by_record, tally
 
 SETTINGS = ("common", "adapted")
 
@@ -76,7 +76,7 @@ def tally_table(
         minutes, held_out = minutes_of(own, fridge, source), own["held_out"].to_numpy()
         raised = {name: filter_alerts(fridge, minutes[held_out == name]) for name in rounds}
         tallies.append(tally(fridge, raised, protocol))
-    return tallies
+    return by_record(tallies, fleet)
 
 
 def _require_known(table: pd.DataFrame, column: str, known: Sequence[str], source: object) -> None:

@@ -15,6 +15,7 @@ from fridgebench.scoring.tally import Event, Tally
 Figures = dict[str, Any]
 Interval = list[float] | None
 
+PLANTED_NOTE = "The faults are planted by a rule, and that the records are healthy is assumed."
 RESAMPLES = 2000
 _Z = NormalDist().inv_cdf(0.975)
 _RESAMPLED = ("warning_score", "false_alerts", "false_alerts_per_fridge_year", "mean_lead_hours")
@@ -42,9 +43,24 @@ def all_figures(tallies: Sequence[Tally]) -> Figures:
             "detection_rate": wilson(figures["detected"], figures["failures"]),
             **{name: percentile_interval(resampled[name]) for name in _RESAMPLED},
             "median_lead_hours": _median_lead_interval(tallies),
+            **(count_of_zero(years) if figures["false_alerts"] == 0 else {}),
         },
         "by_fault_type": by_fault_type(tallies),
         "by_fridge": {tally.fridge.name: headline([tally]) for tally in tallies},
+    }
+
+
+def real_figures(tallies: Sequence[Tally]) -> Figures:
+    """What the track `real` reports: alerts on the records as they are, and the planted faults."""
+    years, events = sum(one.years for one in tallies), [e for one in tallies for e in one.events]
+    alerts = sum(one.false_alerts for one in tallies)
+    return {
+        "fridge_years": years,
+        "alerts_per_fridge_year": alerts / years if years else None,
+        "planted_faults": len(events),
+        "planted_found": _detection(events)["detection_rate"],
+        "planted_credit": fmean(event.credit for event in events) if events else None,
+        "note": PLANTED_NOTE,
     }
 
 
@@ -100,18 +116,32 @@ def sums(tallies: Sequence[Tally]) -> NDArray[np.float64]:
 def resample(per_fridge: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
     """Bootstrap `sums` (`[fridges, 6]`, or `[fridges, seeds, 6]` for a mean over seeds).
 
-    Equally many fridges always get the same resamples, so two models' draws are paired.
+    Seeds are drawn too, as each has its own failures and its own fitted model. Equally many
+    fridges always get the same resamples, so two models' draws are paired.
     """
     by_seed = per_fridge.reshape(len(per_fridge), -1, 6)
-    totals = np.tensordot(_fridge_counts(len(by_seed)), by_seed, 1)
+    totals = np.tensordot(_counts(len(by_seed)), by_seed, 1)
     failures, detected, credit, lead, false_alerts, years = np.moveaxis(totals, -1, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         draws = ((credit - FALSE_ALERT_COST * false_alerts) / failures, false_alerts)
         draws += (false_alerts / years, lead / detected)  # type: ignore[assignment]
-        finite = [np.ma.masked_invalid(draw).mean(axis=1).filled(np.nan) for draw in draws]
+        weights = [_counts(by_seed.shape[1], 1) * np.isfinite(draw) for draw in draws]
+        finite = [
+            (np.nan_to_num(d, posinf=0, neginf=0) * w).sum(1) / w.sum(1)
+            for d, w in zip(draws, weights, strict=True)
+        ]
     if len(by_seed) < 2:  # one fridge has no spread to show
         finite = [np.full(RESAMPLES, np.nan)] * len(finite)
     return dict(zip(_RESAMPLED, finite, strict=True))
+
+
+def count_of_zero(years: float, seeds: int = 1) -> dict[str, Interval]:
+    """No resample has a false alert if no fridge has, so their bound is Poisson's exact one."""
+    most = -math.log(0.025)
+    return {
+        "false_alerts": [0.0, most / seeds],
+        "false_alerts_per_fridge_year": [0.0, most / years] if years else None,
+    }
 
 
 def percentile_interval(draws: NDArray[np.float64]) -> Interval:
@@ -119,10 +149,10 @@ def percentile_interval(draws: NDArray[np.float64]) -> Interval:
     return np.percentile(finite, [2.5, 97.5]).tolist() if len(finite) else None
 
 
-@lru_cache(maxsize=1)
-def _fridge_counts(fridges: int) -> NDArray[np.int32]:
-    """`[resamples, fridges]`: how often each fridge is drawn."""
-    generator = np.random.RandomState(0)  # its numbers are frozen across NumPy versions
+@lru_cache(maxsize=4)
+def _counts(fridges: int, stream: int = 0) -> NDArray[np.int32]:
+    """`[resamples, fridges]`: how often each fridge, or each seed, is drawn."""
+    generator = np.random.RandomState(stream)  # its numbers are frozen across NumPy versions
     draws = (generator.randint(fridges, size=fridges) for _ in range(RESAMPLES))
     return np.array([np.bincount(draw, minlength=fridges) for draw in draws], np.int32)
 
@@ -135,5 +165,8 @@ def _median_lead_interval(tallies: Sequence[Tally]) -> Interval:
         return None
     owners = np.array([at for at, _ in detected])
     leads = np.array([event.lead_hours for _, event in detected])
-    drawn = (np.repeat(leads, counts[owners]) for counts in _fridge_counts(len(tallies)))
-    return percentile_interval(np.array([np.median(draw) for draw in drawn if len(draw)]))
+    order = np.argsort(leads)
+    ranks = _counts(len(tallies))[:, owners[order]].cumsum(axis=1, dtype=np.int32)
+    ranks = ranks[ranks[:, -1] > 0]
+    middle = [(ranks <= (ranks[:, -1:] - below) // 2).sum(axis=1) for below in (1, 0)]
+    return percentile_interval(leads[order][middle].mean(axis=0))

@@ -1,13 +1,14 @@
 """Matching one fridge's alerts to its failures."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fridgebench.data.episodes import Episode
+from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge
 from fridgebench.scoring.alerts import WARM_UP_MINUTES, Minutes
 from fridgebench.scoring.protocol import warning_start
@@ -30,10 +31,13 @@ class Tally:
     events: list[Event]
     false_alerts: float
     raised: int  # alerts of all rounds, true or false
+    watched_years: float | None = None  # of a real record: those in which it has readings
 
     @property
     def years(self) -> float:
         """The time in which the fridge could raise alerts."""
+        if self.watched_years is not None:
+            return self.watched_years
         failed = sum(
             max(0, min(e.failure_end, len(self.fridge)) - max(e.failure_start, WARM_UP_MINUTES))
             for e in self.fridge.episodes
@@ -70,3 +74,30 @@ def tally(fridge: Fridge, rounds: Mapping[str, Minutes], protocol: str) -> Tally
     false = sum(int((~are_true(fridge, alerts, protocol)).sum()) for alerts in rounds.values())
     raised = sum(map(len, rounds.values()))
     return Tally(fridge, events, false if len(rounds) == 1 else false / len(rounds), raised)
+
+
+def by_record(tallies: Sequence[Tally], fleet: Fleet) -> list[Tally]:
+    """On the track `real`, a record's false alerts are its own and its failures its copies'."""
+    if (planted := fleet.origin.get("planted")) is None:
+        return list(tallies)
+    return [
+        replace(
+            one,
+            events=[
+                e
+                for t in tallies
+                if planted.get(t.fridge.name) == one.fridge.name
+                for e in t.events
+            ],
+            watched_years=_watched_years(one.fridge),
+        )
+        for one in tallies
+        if one.fridge.name not in planted
+    ]
+
+
+def _watched_years(fridge: Fridge) -> float:
+    """The hours with a reading, but for the first 168, from which a model learns its normal."""
+    measured = fridge.readings.column("power_w")[1][: len(fridge) // HOUR * HOUR]
+    hours = int(np.count_nonzero(measured.reshape(-1, HOUR).sum(axis=1)))
+    return max(0, hours * HOUR - WARM_UP_MINUTES) / YEAR

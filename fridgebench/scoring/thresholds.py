@@ -1,7 +1,8 @@
 """Figures as a function of the threshold, the best threshold, and calibration."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
@@ -38,12 +39,15 @@ def best_threshold(scored: Sequence[Scored], protocol: str) -> float:
     return float(ties[len(ties) // 2])
 
 
-def threshold_curve(scored: Sequence[Scored], protocol: str, candidates: int = 60) -> list[Figures]:
-    return list(_falling_thresholds(scored, protocol, candidates))[::-1]
+def threshold_curve(
+    scored: Sequence[Scored], protocol: str, copies: Container[str] = ()
+) -> list[Figures]:
+    """`copies` of a record repeat its false alerts, so theirs are not counted."""
+    return list(_falling_thresholds(scored, protocol, 60, copies))[::-1]
 
 
 def _falling_thresholds(
-    scored: Sequence[Scored], protocol: str, candidates: int
+    scored: Sequence[Scored], protocol: str, candidates: int, copies: Container[str] = ()
 ) -> Iterator[Figures]:
     eligible = []
     for fridge, rounds in scored:
@@ -51,11 +55,12 @@ def _falling_thresholds(
         allowed = may_alert(fridge, minutes)
         eligible.append((fridge, minutes[allowed], {k: r[allowed] for k, r in rounds.items()}))
     for threshold in reversed(_candidates(*_pooled(scored, protocol), candidates)):
+        tallies = (
+            tally(f, {k: space_out(at[r >= threshold]) for k, r in rounds.items()}, protocol)
+            for f, at, rounds in eligible
+        )
         figures = headline(
-            [
-                tally(f, {k: space_out(at[r >= threshold]) for k, r in rounds.items()}, protocol)
-                for f, at, rounds in eligible
-            ]
+            [replace(t, false_alerts=0) if t.fridge.name in copies else t for t in tallies]
         )
         yield {"threshold": threshold, **{name: figures[name] for name in _CURVE_FIGURES}}
 

@@ -9,13 +9,13 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 
 from fridgebaselines import Autologistic, autologistic
 from fridgebaselines.autologistic import MEMORY_RATE
-from fridgebaselines.boosting import export_forest, forest_logits
 from fridgebaselines.cusum import cumulative_sums
 from fridgebaselines.features.baseline import LoadCurve
 from fridgebaselines.features.evidence import filter_stages
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import WINDOW_HOURS, SummaryStream
+from fridgebaselines.shared.forests import export_forest, forest_sums
 
 
 def test_the_autologistic_fit_is_where_autograd_finds_no_slope():
@@ -69,9 +69,7 @@ def test_exported_trees_predict_as_scikit_learn_does():
     columns = generator.normal(size=(2000, 5))
     labels = columns[:, 0] * columns[:, 1] + columns[:, 2] > 0
     fit = HistGradientBoostingClassifier(max_iter=15).fit(columns, labels)
-    assert forest_logits(export_forest(fit), columns) == pytest.approx(
-        fit.decision_function(columns)
-    )
+    assert forest_sums(export_forest(fit), columns) == pytest.approx(fit.decision_function(columns))
 
 
 def test_the_stage_filter_is_the_forward_algorithm():

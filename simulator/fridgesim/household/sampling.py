@@ -44,11 +44,14 @@ def sample_household(name: str, seed: int, days: int = 365) -> HouseholdConfig:
         spread(0.002, 0.01),
     )
     fridge_c, freezer_c = uniform(3.5, 6.5), uniform(-22, -17)
-    fridge_wall, freezer_wall = uniform(0.8, 2), uniform(0.8, 1.5) if is_chest else uniform(0.4, 1)
+    fridge_wall, freezer_wall = (
+        uniform(1.3 if is_larder else 0.8, 2),
+        uniform(0.8, 1.5) if is_chest else uniform(0.4, 1),
+    )
     fridge_w = 0 if is_chest else fridge_wall * (room.mean_c - fridge_c)
     freezer_w = 0 if is_larder else freezer_wall * (room.mean_c - freezer_c)
-    duty, efficiency = spread(0.26, 0.52) * (0.9 if is_larder else 1), uniform(1.4, 1.7)
-    power_w = round(min(135, max(48, (fridge_w + freezer_w) / duty / efficiency)), 1)
+    duty, efficiency = spread(0.28, 0.56), uniform(1.4, 1.7)
+    power_w = round(min(135, max(44, (fridge_w + freezer_w) / duty / efficiency)), 1)
     cooling_w = round(power_w * efficiency, 1)
     duty = (fridge_w + freezer_w) / cooling_w
     drop_k = uniform(20, 28) if is_larder else uniform(11, 17)
@@ -63,11 +66,11 @@ def sample_household(name: str, seed: int, days: int = 365) -> HouseholdConfig:
         cooling_w,
         power_w,
         plate_c,
-        coupling=uniform(0.4, 0.85) if is_larder else uniform(0.75, 1),
+        coupling=uniform(0.4, 0.8) if is_larder else uniform(0.6, 0.9),
         evaporator_capacity=uniform(2500, 6000),
         condenser=round((cooling_w + power_w) / draws.uniform(12, 20), 2),
         condenser_capacity=uniform(1000, 1800),
-        least_speed=round(min(0.6, duty * draws.uniform(0.65, 0.85)), 3) if inverter else 1.0,
+        least_speed=round(min(0.6, duty * draws.uniform(0.52, 0.72)), 3) if inverter else 1.0,
         start_peak=1.0 if inverter else uniform(7, 18),
         standby_w=uniform(2, 15) if draws.chance(0.25) else uniform(0, 2),
         light_w=0.0 if is_chest else uniform(2, 20),
@@ -84,9 +87,9 @@ def sample_household(name: str, seed: int, days: int = 365) -> HouseholdConfig:
         thermostat=Thermostat(
             round(drop_k * uniform(0.62, 0.8), 2)
             if on_plate
-            else spread(2, 4.5)
+            else spread(1.6, 3.5)
             if is_larder
-            else spread(2.8, 6),
+            else spread(2.4, 5.5),
             on_plate,
         ),
         heater=heater if frost_free else None,
@@ -101,6 +104,6 @@ def sample_household(name: str, seed: int, days: int = 365) -> HouseholdConfig:
             2,
         ),
         logger=Logger(
-            step, draws.chance(0.5), uniform(0.03, 0.22), spread(0.1, 1), spread(0.02, 0.15)
+            step, draws.chance(0.5), uniform(0.04, 0.22), spread(0.1, 1), spread(0.02, 0.15)
         ),
     )

@@ -1,0 +1,201 @@
+"""Boosted trees on how a plug's and a thermometer's readings differ from their last weeks."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy.special import expit
+from threadpoolctl import threadpool_limits
+
+from fridgebaselines.features.changes import MEMORY_DAYS, changes, plug_and_thermometer
+from fridgebaselines.features.series import Flags, Floats
+from fridgebaselines.features.wording import describe_changes
+from fridgebaselines.shared.forests import Forest, export_forest, forest_sums
+from fridgebench import Fridge, FridgeBenchError, Readings, load_model
+from fridgebench.errors import require_seed, require_whole
+from fridgebench.resources import SHIPPED_MODEL
+from fridgebench.scoring.alerts import WARM_UP_MINUTES, raise_alerts
+from fridgebench.scoring.figures import headline
+from fridgebench.scoring.tally import EVERY_FAULT, tally
+from fridgesim.outputs import DAY, HOUR
+
+REPEAT_HOURS = 7 * 24
+_LONGEST_MEMORY_DAYS = 400  # bounds the memory where a sensor falls silent for good
+_FOLDS = 3
+_LOGITS = np.arange(-2, 8, 0.25)
+
+
+class Hours(NamedTuple):
+    """Some of a fridge's hours, to learn from."""
+
+    columns: Floats
+    labels: Flags
+
+
+class Household:
+    """For a plug, a thermometer or both, at any logger's step. It alerts at most once a week.
+
+    For the week after an alert, its risk is held just below the threshold. It therefore chooses
+    that threshold itself, on held-out parts of the training fridges.
+    """
+
+    forkable = True
+    least_readings = 6
+
+    def __init__(self, trees: int = 100, depth: int = 4, seed: int = 0) -> None:
+        self.trees, self.depth = require_whole("trees", trees, 1), require_whole("depth", depth, 1)
+        self.seed = require_seed(seed)
+        self.forest: Forest = {}
+        self.threshold = math.inf
+
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        tables = {fridge: table_of(fridge.readings) for fridge in fridges}
+        hours = {fridge: sampled_hours(fridge, table) for fridge, table in tables.items()}
+        failing = [fridge for fridge in fridges if hours[fridge].labels.any()]
+        if len(failing) < 2:
+            raise FridgeBenchError(
+                "Household needs two training fridges with power or a temperature, and a failure "
+                "after their first week. Add more training fridges."
+            )
+        ordered, risks = sorted(fridges, key=lambda fridge: fridge not in failing), {}
+        for fold in range(min(_FOLDS, len(ordered))):
+            left_out = ordered[fold::_FOLDS]
+            self.learn(hours[fridge] for fridge in fridges if fridge not in left_out)
+            risks |= {fridge: self.chances(tables[fridge]) for fridge in left_out}
+        scores = [figures_at(risks, level)["warning_score"] for level in expit(_LOGITS)]
+        best = int(np.argmax(np.convolve(np.pad(scores, 2, "edge"), np.ones(5), "valid")))
+        self.threshold = float(expit(_LOGITS[best])) if scores[best] > 0 else math.inf
+        self.learn(hours.values())
+
+    def learn(self, hours: Iterable[Hours]) -> None:
+        from sklearn.ensemble import HistGradientBoostingClassifier
+
+        columns, labels = map(np.concatenate, zip(*hours, strict=True))
+        columns[:, np.isnan(columns).all(axis=0)] = 0
+        trees = HistGradientBoostingClassifier(
+            max_iter=self.trees,
+            max_depth=self.depth,
+            learning_rate=0.1,
+            min_samples_leaf=max(20, len(labels) // 500),
+            l2_regularization=20.0,
+            max_features=0.3,
+            max_bins=63,
+            early_stopping=False,
+            random_state=self.seed,
+        )
+        with threadpool_limits(1):  # the same trees on any machine
+            self.forest = export_forest(trees.fit(columns, labels))
+
+    def chances(self, table: Floats) -> Floats:
+        known = np.isfinite(table).sum(axis=1) > 0
+        chances = np.zeros(len(table))
+        chances[known] = expit(forest_sums(self.forest, table[known]))
+        return chances
+
+    def score(self, readings: Readings) -> Floats:
+        return self.stream().update(readings)
+
+    def stream(self) -> "_Stream":
+        return _Stream(self)
+
+    def state(self) -> dict[str, Any]:
+        return {"forest": self.forest, "threshold": self.threshold}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        model = cls.__new__(cls)
+        Household.__init__(model)
+        model.forest, model.threshold = state["forest"], float(state["threshold"])
+        return model
+
+
+class Shipped(Household):
+    """The model in the package, as `python -m fridgebaselines.shipping` built it."""
+
+    def __init__(self) -> None:
+        vars(self).update(vars(load_model(SHIPPED_MODEL).model))
+
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        """It has learnt from other simulated households."""
+
+
+class _Stream:
+    """Keeps the days that the features can still depend on, and scores those again."""
+
+    def __init__(self, model: Household) -> None:
+        self._model = model
+        self._minutes: Floats = np.zeros((3, 0), np.float32)
+        self._running = np.zeros(0, np.bool_)
+        self._table: Floats = np.zeros((0, 0))
+        self._quiet_hours, self._has_judged = WARM_UP_MINUTES // HOUR, False
+
+    def update(self, readings: Readings) -> Floats:
+        whole, earlier = readings[: readings.hours * HOUR], len(self._running) // HOUR
+        self._minutes = np.concatenate([self._minutes, plug_and_thermometer(whole)], axis=1)
+        self._running = np.concatenate([self._running, whole.running])
+        self._table = changes(self._minutes, self._running)[earlier:]
+        risks = self._model.chances(self._table)
+        self._has_judged |= bool(risks.any())
+        self._quiet_hours = hold_back(risks, self._model.threshold, self._quiet_hours)
+        self._forget()
+        return risks
+
+    def explain(self, hour: int) -> str:
+        return describe_changes(self._table[hour])
+
+    def limitation(self) -> str | None:
+        if self._has_judged:
+            return None
+        return (
+            "Too little history: the model learns a fridge's normal from four days with readings "
+            "of power_w, temp_fridge_c or temp_freezer_c."
+        )
+
+    def _forget(self) -> None:
+        days = len(self._running) // DAY
+        hourly = (
+            np.isfinite(self._minutes[:, : days * DAY]).reshape(3, days, 24, HOUR).sum(axis=3) > 0
+        )
+        full = [np.flatnonzero(sensor.sum(axis=1) >= 20) for sensor in hourly if sensor.any()]
+        first = min((at[-MEMORY_DAYS] if len(at) >= MEMORY_DAYS else 0 for at in full), default=0)
+        first = max(first, days - _LONGEST_MEMORY_DAYS) * DAY
+        self._minutes, self._running = self._minutes[:, first:].copy(), self._running[first:].copy()
+
+
+def hold_back(risks: Floats, threshold: float, quiet_hours: int) -> int:
+    """Keep `risks` below the threshold for `quiet_hours`, and for a week after each alert.
+
+    Returns how many hours of quiet are still to come.
+    """
+    for hour in np.flatnonzero(risks >= threshold):
+        if hour < quiet_hours:
+            risks[hour] = np.nextafter(threshold, 0)
+        else:
+            quiet_hours = int(hour) + REPEAT_HOURS
+    return max(0, quiet_hours - len(risks))
+
+
+def table_of(readings: Readings) -> Floats:
+    whole = readings[: readings.hours * HOUR]
+    return changes(plug_and_thermometer(whole), whole.running)
+
+
+def sampled_hours(fridge: Fridge, table: Floats, every: int = 5) -> Hours:
+    """Each failure counts alike however slow."""
+    steps = np.full(len(table), every)
+    for episode in fridge.episodes:
+        first, end = episode.onset // HOUR, episode.failure_start // HOUR
+        steps[first:end] = np.clip((end - first) * every // 400, 1, 3 * every)
+    kept = (np.arange(len(table)) % steps == 0) & (np.isfinite(table).sum(axis=1) > 0)
+    return Hours(table[kept], fridge.hourly_labels()[kept])
+
+
+def figures_at(chances: dict[Fridge, Floats], threshold: float) -> dict[str, Any]:
+    tallies = []
+    for fridge, own in chances.items():
+        hold_back(risks := own.copy(), threshold, WARM_UP_MINUTES // HOUR)
+        tallies.append(
+            tally(fridge, {EVERY_FAULT: raise_alerts(fridge, risks, threshold)}, "degradation")
+        )
+    return {**headline(tallies), "years": sum(one.years for one in tallies)}

@@ -1,0 +1,93 @@
+"""Rules of thumb that are in use today. They learn from no failure, and their limits are fixed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fridgebaselines.features.changes import plug_and_thermometer
+from fridgebaselines.features.series import Flags, Floats, Rows, latest
+from fridgebench import Fridge, Readings
+from fridgebench.data.readings import spans_of
+from fridgebench.scoring.alerts import WARM_UP_MINUTES
+from fridgesim.outputs import DAY, HOUR
+
+_HELD_MINUTES = 15
+
+
+class _Rule:
+    threshold = 0.5
+
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        """There is nothing to learn."""
+
+    def score(self, readings: Readings) -> Floats:
+        minutes = plug_and_thermometer(readings[: readings.hours * HOUR])
+        power, fridge_c, _ = (
+            pd.Series(one).ffill(limit=_HELD_MINUTES).to_numpy() for one in minutes
+        )
+        broken = np.zeros(len(power), np.bool_)
+        if len(power) > WARM_UP_MINUTES:
+            broken[WARM_UP_MINUTES:] = self._broken(power, fridge_c)[WARM_UP_MINUTES:]
+        return np.asarray(broken.reshape(-1, HOUR).max(axis=1), np.float64)
+
+    def _broken(self, power: Floats, fridge_c: Floats) -> Flags:
+        raise NotImplementedError
+
+
+class VaccineRule(_Rule):
+    """The WHO's alarms: above 8 °C for 10 hours, at or below −0.5 °C for one, no power for 24."""
+
+    def _broken(self, power: Floats, fridge_c: Floats) -> Flags:
+        warm, freezing, dead = map(_lasted, (fridge_c > 8, fridge_c <= -0.5, power < 1))
+        return (warm >= 10 * HOUR) | (freezing >= HOUR) | (dead >= DAY)
+
+
+class CycleRule(_Rule):
+    """Hobbyists' automations: a run of over 90 minutes, or a run or rest 25 % off its median."""
+
+    def _broken(self, power: Floats, fridge_c: Floats) -> Flags:
+        on = _running(power)
+        broken = _lasted(on) > 90
+        for state in (on, np.isfinite(power) & ~on):
+            starts, ends = _whole_spells(state, power)
+            if (week := (ends - starts)[ends < WARM_UP_MINUTES]).size:
+                broken[ends[np.abs((ends - starts) / np.median(week) - 1) > 0.25]] = True
+        return broken
+
+
+class EnergyRule(_Rule):
+    """After Rashid et al.: in each quarter of the day, the mean energy per run is above twice
+    that quarter's mean in the first week plus two deviations."""
+
+    def _broken(self, power: Floats, fridge_c: Floats) -> Flags:
+        starts, ends = _whole_spells(_running(power), power)
+        total = np.cumsum(np.append(0, np.nan_to_num(power)), dtype=np.float64)
+        energy = pd.Series(total[ends] - total[starts]).groupby(ends // (DAY // 4))
+        broken, means = np.zeros(len(power), np.bool_), energy.mean()
+        quarters = means.index.to_numpy()
+        in_week = quarters < WARM_UP_MINUTES // (DAY // 4)
+        week = means[in_week].groupby(quarters[in_week] % 4)
+        limits = (2 * week.mean() + 2 * week.std()).reindex(quarters % 4).to_numpy()
+        last_minutes = (quarters[means.to_numpy() > limits] + 1) * (DAY // 4) - 1
+        broken[last_minutes[last_minutes < len(power)]] = True
+        return broken
+
+
+def _lasted(flags: Flags) -> Rows:
+    return np.arange(len(flags)) - latest(~flags)
+
+
+def _running(power: Floats) -> Flags:
+    if not np.isfinite(week := power[:WARM_UP_MINUTES]).any():
+        return np.zeros(len(power), np.bool_)
+    low, high = np.nanpercentile(week, [5, 92])
+    return np.asarray(power > low + 0.4 * (high - low))
+
+
+def _whole_spells(state: Flags, power: Floats) -> tuple[Rows, Rows]:
+    """The first minute and the end of each spell whose both ends were seen."""
+    starts, ends = np.array(spans_of(state), np.intp).reshape(-1, 2).T
+    seen = np.pad(np.isfinite(power), 1)
+    whole = seen[starts] & seen[ends + 1]
+    return starts[whole], ends[whole]

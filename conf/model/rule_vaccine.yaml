@@ -1,0 +1,2 @@
+# A rule of thumb: the WHO's alarms for vaccine fridges.
+_target_: fridgebaselines.VaccineRule

@@ -1,0 +1,85 @@
+"""The `rank` command."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fridgebench.errors import FridgeBenchError
+from fridgebench.resources import CONF_FOLDER
+from fridgebench.terminal import say
+
+
+def rank(
+    given: Annotated[
+        str,
+        typer.Argument(
+            help="A class such as my_model.Mine, or a run's, a sweep's or a submission's folder.",
+            metavar="MODEL|FOLDER",
+        ),
+    ],
+    track: Annotated[str | None, typer.Option(help="For a class. [default: reference]")] = None,
+    seed: Annotated[
+        list[int] | None, typer.Option(help="Repeatable. [default: all that there are]", min=0)
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="The name of its row.")] = None,
+    out: Annotated[Path, typer.Option(help="Gets the leaderboard.")] = Path("outputs/rank"),
+    against: Annotated[
+        Path | None, typer.Option(help="A benchmark's folder. [default: the published rows]")
+    ] = None,
+    recordings: Annotated[
+        Path | None, typer.Option(help="For the track `real`.", metavar="ROOT")
+    ] = None,
+) -> None:
+    """Rank a model or a finished run beside the published rows, with no baseline rerun."""
+    import hydra
+
+    from fridgebench.commands.benchmark import model_settings
+    from fridgebench.commands.settings import resolved
+    from fridgebench.leaderboard.joining import comparable_rows, read_runs
+    from fridgebench.leaderboard.pages import publish
+    from fridgebench.leaderboard.running import add_models, empty_board
+    from fridgebench.leaderboard.submissions import METADATA, read_submission
+    from fridgebench.resources import PUBLISHED_ALERTS
+
+    folder, own = Path(given).expanduser(), None
+    if folder.is_dir():
+        own = read_submission(folder) if (folder / METADATA).exists() else read_runs(folder, name)
+        if track not in (None, own.track):
+            raise FridgeBenchError(f"{given} is of the track {own.track!r}. Leave --track out.")
+        if lacking := set(seed or ()) - set(own.fingerprints):
+            raise FridgeBenchError(f"{given} has no seed {min(lacking)}. Leave --seed out.")
+    elif len(folder.parts) > 1:
+        raise FridgeBenchError(f"There is no folder {given}. Check the path.")
+    track, seeds = (
+        own.track if own else track or "reference",
+        seed or list(own.fingerprints if own else ()),
+    )
+    rows = comparable_rows(track, seeds, own, against and against / PUBLISHED_ALERTS.name)
+
+    with hydra.initialize_config_dir(str(CONF_FOLDER), version_base="1.3"):
+        settings = resolved(hydra.compose("benchmark"))
+        settings |= {
+            "tracks": track,
+            "seeds": seeds or list(rows[0].fingerprints),
+            "models": given,
+            "only": {},
+        }
+        settings["protocol"]["name"] = min(rows[0].protocols)
+        settings["data"]["recordings"] = recordings and str(recordings.absolute())
+        board = empty_board(settings)
+        for row in rows:  # before the model runs, as this refuses a fleet that differs here
+            board.add(row)
+        out.mkdir(parents=True, exist_ok=True)
+        if own is None:
+            sys.path.append(str(Path.cwd()))
+            mine = replace(board, scored={track: []})
+            add_models(mine, settings, model_settings, out.absolute())
+            if not mine.scored[track]:
+                raise FridgeBenchError(f"{given} failed, or does not apply to the track {track!r}.")
+            own = replace(mine.scored[track][0][0], name=f"{given} (yours)")
+    board.add(replace(own, name=name or own.name))
+    publish(board, out)
+    say(f"leaderboard.html, .md and .csv are in {out}")

@@ -1,0 +1,76 @@
+"""Running jobs in a process apart. Those of one batch share its fleet and its features."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from fridgebench.leaderboard.jobs import ERROR, OUTPUT, RECORD, Job
+
+SCRATCH_FOLDER = ".scratch"
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_SHOWN_LINES = 15
+_POLL_SECONDS = 0.1
+
+
+def run_batch(jobs: Sequence[Job]) -> list[tuple[Job, str | None]]:
+    """Each job and its error. After a crash or a lack of memory, a new process takes the rest."""
+    out = Path(jobs[0].out)
+    if not out.is_dir():
+        return [(job, f"A worker cannot see {out}. Use a folder that all share.") for job in jobs]
+    errors: dict[str, str] = {}
+    scratch = tempfile.mkdtemp(dir=out / SCRATCH_FOLDER)
+    try:
+        while left := [job for job in jobs if job.name not in errors and job.record() is None]:
+            for job in left:
+                job.folder.mkdir(parents=True, exist_ok=True)
+                for stale in (ERROR, OUTPUT, RECORD):
+                    (job.folder / stale).unlink(missing_ok=True)
+            ending = _work(left, scratch)
+            if failed := next((job for job in left if job.record() is None), None):
+                errors[failed.name] = _error(failed, ending)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    return [(job, errors.get(job.name)) for job in jobs]
+
+
+def _work(jobs: Sequence[Job], scratch: str) -> str:
+    """Returns how the process ended, unless its own output says that."""
+    command = [sys.executable, "-u", "-m", "fridgebench.leaderboard.worker", scratch]
+    environment = {**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ, "PYTHONUTF8": "1"}
+    minutes, pipe = jobs[0].settings["job_minutes"], subprocess.PIPE
+    with (
+        (jobs[0].folder / OUTPUT).open("ab") as log,
+        subprocess.Popen(command, stdin=pipe, stdout=log, stderr=log, env=environment) as process,
+    ):
+        assert process.stdin is not None
+        with suppress(BrokenPipeError):
+            process.stdin.write(f"{json.dumps(list(map(asdict, jobs)))}\n".encode())
+            process.stdin.flush()  # it stays open: the worker ends when it closes
+        for job in jobs:
+            started = time.monotonic()
+            while process.poll() is None and not (job.folder / RECORD).exists():
+                if minutes and time.monotonic() - started > 60 * minutes:
+                    process.kill()
+                    return f"It was stopped after job_minutes={minutes}."
+                time.sleep(_POLL_SECONDS)
+    return (
+        ""
+        if process.returncode == 1
+        else f"The process ended with the status {process.returncode}."
+    )
+
+
+def _error(job: Job, ending: str) -> str:
+    (job.folder / OUTPUT).touch()
+    said = f"{(job.folder / OUTPUT).read_text('utf-8', 'replace').strip()}\n{ending}".strip()
+    (job.folder / ERROR).write_text(f"{said}\n", encoding="utf-8")
+    lines = said.splitlines()[-_SHOWN_LINES:] or ["The process ended with the status 1."]
+    return "\n".join([lines[-1].removeprefix("Error: "), f"From {job.folder / ERROR}:", *lines])

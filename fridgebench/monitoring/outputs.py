@@ -1,0 +1,66 @@
+"""What `fridgebench monitor` leaves: tables, a plot, one page, and JSON for other programs."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fridgebench.files import write_atomically
+from fridgebench.monitoring.records import MODEL, Alert, Monitored
+from fridgebench.reports.drawing import png_url, rendered
+from fridgebench.reports.pages import render_page
+from fridgebench.reports.risk_plot import draw_monitoring
+from fridgebench.tables.writing import write_table
+
+JSON_VERSION = 1
+PAGE = "index.html"
+NOTICE = "No model of fridgebench has been validated on a real failure. Treat its alerts as hints."
+_MOST_ALERTS_ON_THE_PAGE = 200
+
+
+def write_files(fridges: Sequence[Monitored], out: Path) -> None:
+    sections = []
+    for one in fridges:
+        (folder := out / one.fridge.name).mkdir(parents=True, exist_ok=True)
+        write_table(folder / "risks.csv", one.hours)
+        write_table(folder / "alerts.csv", pd.DataFrame(one.alerts, columns=Alert._fields))
+        wide, narrow = (_plot(one, narrow) for narrow in (False, True))
+        write_atomically(folder / "risk.png", wide)
+        sections.append({"monitored": one, "wide": png_url(wide), "narrow": png_url(narrow)})
+    sections.sort(key=lambda section: not section["monitored"].needs_a_look)  # type: ignore[attr-defined]
+    page = render_page(
+        "monitor.html", sections=sections, notice=NOTICE, most=_MOST_ALERTS_ON_THE_PAGE
+    )
+    write_atomically(out / PAGE, page)
+
+
+def as_json(fridges: Sequence[Monitored], alerts: Sequence[Alert]) -> dict[str, Any]:
+    return {
+        "format": "fridgebench-monitor",
+        "format_version": JSON_VERSION,
+        "alerts": [{**one._asdict(), "timestamp": one.timestamp.isoformat()} for one in alerts],
+        "fridges": [
+            {
+                "name": one.fridge.name,
+                "state": one.state,
+                "needs_a_look": one.needs_a_look,
+                "last_reading": one.last_reading.isoformat(),
+                "risk": next(reversed(one.hours["risk"].dropna().tolist()), None),
+                "warnings": one.warnings,
+            }
+            for one in fridges
+        ],
+    }
+
+
+def _plot(monitored: Monitored, narrow: bool) -> bytes:
+    fridge, minutes = monitored.fridge, dict[str, list[int]]()
+    for alert in monitored.alerts:
+        minute = min((alert.timestamp - fridge.start) // timedelta(minutes=1), len(fridge) - 1)
+        minutes.setdefault("alert" if alert.kind == MODEL else "rule", []).append(minute)
+    marks = {kind: np.array(own, np.int64) for kind, own in minutes.items()}
+    risks = monitored.hours["risk"].to_numpy()
+    return rendered(draw_monitoring(fridge, risks, monitored.threshold, marks, narrow))
