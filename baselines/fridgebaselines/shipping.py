@@ -24,7 +24,7 @@ from fridgesim.draws import Draws
 
 SEED = 1_000_000
 TRAINING, HELD_OUT = 1200, 200
-ALERTS_A_YEAR = 1.0  # false ones, on the held-out simulated fridges
+ALERTS_A_YEAR = 0.8  # false ones, on the held-out simulated fridges
 SENSORS = ("temp_fridge_c", "temp_freezer_c", "power_w")
 _VIEWS = {("power_w",): 6, SENSORS: 2, SENSORS[:2]: 2}
 _SHARED_PLUGS = 0.08
