@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from fridgebaselines.features.columns import evidence_column_names, evidence_col
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.series import Flags, Floats
 from fridgebaselines.features.summary import Summary
-from fridgebaselines.shared.signal_model import Examples, Head, SignalModel
-from fridgebaselines.shared.threads import one_blas_thread
+from fridgebaselines.features.threads import one_blas_thread
+from fridgebaselines.shared.examples import Examples, reduced_examples
+from fridgebaselines.shared.signal_model import Head, SignalModel
 from fridgebench import Fridge
 from fridgebench.errors import require_positive
 from fridgesim.compiling import compiled
@@ -36,6 +38,7 @@ class Autologistic(SignalModel):
     """logit(t) = w · features(t) + a p(t − 1) + b (moving mean of p), where p is its own output.
 
     It is fitted as it runs: the gradient passes through p, and no true label is ever an input.
+    Where the training fridges' signals leap while healthy, it reads them steadied.
 
     Args:
         l2: the precision of the zero-mean Gaussian prior on the common parameters.
@@ -43,6 +46,8 @@ class Autologistic(SignalModel):
             one fridge's parameters are estimated. Higher keeps them closer.
         positive_weight: how many healthy hours a degrading hour counts for.
     """
+
+    steadies = True
 
     def __init__(
         self, l2: float = 10.0, prior_precision: float = 1000.0, positive_weight: float = 2.0
@@ -60,33 +65,31 @@ class Autologistic(SignalModel):
         import pandas as pd
         from statsmodels.regression.linear_model import OLS
 
-        examples = self.examples(fridges)
-        hours = self._hours(examples)
         # At the optimum the fit equals least squares on its own linearisation, with the prior
         # as extra rows. That gives statsmodels the errors of the recursive, penalised model.
-        probabilities, slopes = _linearise(self.parameters, hours)
-        root = np.sqrt(hours.weights * probabilities * (1 - probabilities)) + 1e-9
-        design = slopes * root[:, None]
-        response = design @ self.parameters + hours.weights * (hours.labels - probabilities) / root
-        prior = np.diag(np.sqrt(self._common_precision(len(self.parameters))))
-        groups = np.repeat(np.arange(len(examples)), [len(one.labels) for one in examples])
-        fit = OLS(np.append(response, np.zeros(len(prior))), np.vstack([design, prior])).fit(
-            cov_type="cluster",
-            cov_kwds={"groups": np.append(groups, np.full(len(prior), len(examples)))},
+        hours, count = self._training_hours(fridges), len(self.parameters)
+        prior = np.column_stack([np.diag(np.sqrt(self._common_precision(count))), np.zeros(count)])
+        parts = [*(_least_squares_rows(self.parameters, one) for one in hours), prior]
+        rows, groups = np.vstack(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
+        fit = OLS(rows[:, -1], rows[:, :-1]).fit(
+            cov_type="cluster", cov_kwds={"groups": groups, "use_correction": False}
         )
+        total = count + sum(len(one.labels) for one in hours)
+        errors = fit.bse * np.sqrt(len(parts) / (len(parts) - 1) * (total - 1) / (total - count))
         terms = ["constant", *evidence_column_names(), "previous probability", "mean probability"]
-        return pd.DataFrame({"term": terms, "coefficient": self.parameters, "std_error": fit.bse})
+        return pd.DataFrame({"term": terms, "coefficient": self.parameters, "std_error": errors})
 
-    def _learn(self, examples: Callable[[], list[Examples]]) -> None:
-        hours = self._hours(examples())
-        zero = np.zeros(hours.columns.shape[1] + 2)
+    def _learn(self, fridges: Sequence[Fridge]) -> None:
+        hours = self._training_hours(fridges)
+        zero = np.zeros(hours[0].columns.shape[1] + 2)
         self.parameters = _maximise_posterior(hours, zero, self._common_precision(len(zero)))
-        live = ~hours.restart
-        self.calibration = _calibrate(_run(self.parameters, hours)[live, 0], hours.labels[live])
+        logits = [_run(self.parameters, one)[~one.restart, 0] for one in hours]
+        self.calibration = _calibrate(logits, [one.labels[~one.restart] for one in hours])
 
     def _refine(self, own: Callable[[], Examples]) -> None:
         precision = np.full(len(self.parameters), self.prior_precision)
-        self.parameters = _maximise_posterior(self._hours([own()]), self.parameters, precision)
+        hours = [_hours(self.positive_weight, own())]
+        self.parameters = _maximise_posterior(hours, self.parameters, precision)
 
     def _head(self) -> Head:
         memory = np.zeros(2)
@@ -98,20 +101,22 @@ class Autologistic(SignalModel):
 
         return risks
 
-    def _hours(self, examples: list[Examples]) -> _Hours:
-        restart = np.concatenate([one.summary.restart for one in examples])
-        labels = np.concatenate([one.labels for one in examples])
-        weights = np.where(labels, self.positive_weight, 1.0) * ~restart
-        return _Hours(
-            np.concatenate([_columns(one.summary) for one in examples]), restart, labels, weights
-        )
+    def _training_hours(self, fridges: Sequence[Fridge]) -> list[_Hours]:
+        reduce = partial(_hours, self.positive_weight)
+        return list(reduced_examples(fridges, self.signatures, reduce))
 
     def _common_precision(self, count: int) -> Floats:
         return np.array([1e-3] + [self.l2] * (count - 1))
 
 
 def _columns(summary: Summary) -> Floats:
-    return np.column_stack([np.ones(len(summary.restart)), evidence_columns(summary)])
+    return np.column_stack([np.ones(len(summary.restart), np.float32), evidence_columns(summary)])
+
+
+def _hours(positive_weight: float, examples: Examples) -> _Hours:
+    summary, labels = examples
+    weights = np.where(labels, positive_weight, 1.0) * ~summary.restart
+    return _Hours(_columns(summary), summary.restart, labels, weights)
 
 
 def _run(parameters: Floats, hours: _Hours) -> Floats:
@@ -128,25 +133,38 @@ def _linearise(parameters: Floats, hours: _Hours) -> tuple[Floats, Floats]:
     return probabilities, slopes
 
 
-def _loss(parameters: Floats, hours: _Hours, centre: Floats, precision: Floats) -> float:
-    logits = _run(parameters, hours)[:, 0]
-    misfit = hours.weights @ np.logaddexp(0, np.where(hours.labels, -logits, logits))
-    return float(misfit + 0.5 * precision @ (parameters - centre) ** 2)
+def _least_squares_rows(parameters: Floats, hours: _Hours) -> Floats:
+    """A few rows of design and response with the same products as all of a fridge's hours."""
+    probabilities, slopes = _linearise(parameters, hours)
+    root = np.sqrt(hours.weights * probabilities * (1 - probabilities)) + 1e-9
+    design = slopes * root[:, None]
+    response = design @ parameters + hours.weights * (hours.labels - probabilities) / root
+    return np.linalg.qr(np.column_stack([design, response]), mode="r")
 
 
-def _maximise_posterior(hours: _Hours, centre: Floats, precision: Floats) -> Floats:
+def _loss(parameters: Floats, records: list[_Hours], centre: Floats, precision: Floats) -> float:
+    loss = 0.5 * precision @ (parameters - centre) ** 2
+    for hours in records:
+        logits = _run(parameters, hours)[:, 0]
+        loss += hours.weights @ np.logaddexp(0, np.where(hours.labels, -logits, logits))
+    return float(loss)
+
+
+def _maximise_posterior(records: list[_Hours], centre: Floats, precision: Floats) -> Floats:
     """Gauss-Newton steps from the prior's centre, halved until they help."""
-    parameters, loss = centre, _loss(centre, hours, centre, precision)
+    parameters, loss = centre, _loss(centre, records, centre, precision)
     for _ in range(_MOST_STEPS):
-        probabilities, slopes = _linearise(parameters, hours)
-        gradient = (hours.weights * (probabilities - hours.labels)) @ slopes
-        gradient += precision * (parameters - centre)
-        slopes *= np.sqrt(hours.weights * probabilities * (1 - probabilities))[:, None]
-        step = np.linalg.solve(slopes.T @ slopes + np.diag(precision), gradient)
+        gradient, curvature = precision * (parameters - centre), np.diag(precision)
+        for hours in records:
+            probabilities, slopes = _linearise(parameters, hours)
+            gradient += (hours.weights * (probabilities - hours.labels)) @ slopes
+            slopes *= np.sqrt(hours.weights * probabilities * (1 - probabilities))[:, None]
+            curvature += slopes.T @ slopes
+        step = np.linalg.solve(curvature, gradient)
         if gradient @ step < _CONVERGED_GAIN:
             break
         for size in 0.5 ** np.arange(12):
-            if (lower := _loss(parameters - size * step, hours, centre, precision)) < loss:
+            if (lower := _loss(parameters - size * step, records, centre, precision)) < loss:
                 parameters, loss = parameters - size * step, lower
                 break
         else:
@@ -154,11 +172,13 @@ def _maximise_posterior(hours: _Hours, centre: Floats, precision: Floats) -> Flo
     return parameters
 
 
-def _calibrate(logits: Floats, labels: Flags) -> Floats:
+def _calibrate(logits: list[Floats], labels: list[Flags]) -> Floats:
     """Platt scaling, which undoes the class weights: the same fit with nothing remembered."""
-    columns = np.column_stack([np.ones(len(logits)), logits])
-    hours = _Hours(columns, np.ones(len(logits), np.bool_), labels, np.ones(len(logits)))
-    return _maximise_posterior(hours, np.array([0.0, 1.0, 0.0, 0.0]), np.ones(4))[:2]
+    records = []
+    for own, wanted in zip(logits, labels, strict=True):
+        ones = np.ones(len(own), np.bool_)
+        records.append(_Hours(np.column_stack([ones, own]), ones, wanted, ones.astype(np.float32)))
+    return _maximise_posterior(records, np.array([0.0, 1.0, 0.0, 0.0]), np.ones(4))[:2]
 
 
 @compiled

@@ -1,18 +1,19 @@
 """scikit-learn's histogram gradient boosting on the hourly features."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
-from threadpoolctl import threadpool_limits
 
+from fridgebaselines.features.columns import VIEWS
 from fridgebaselines.features.series import Floats
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import Summary
-from fridgebaselines.shared.forests import export_forest, forest_sums
-from fridgebaselines.shared.signal_model import Examples, Head, SignalModel
+from fridgebaselines.shared.forests import forest_sums, grow_weighted
+from fridgebaselines.shared.signal_model import Head, SignalModel
 from fridgebaselines.shared.thinning import sample_hours
+from fridgebench import Fridge
 from fridgebench.errors import require_positive, require_seed, require_whole
 
 
@@ -38,12 +39,12 @@ class Boosting(SignalModel):
             [part.reshape(len(z), np.prod(part.shape[1:])) for part in parts], axis=1
         )
 
-    def _learn(self, examples: Callable[[], list[Examples]]) -> None:
+    def _learn(self, fridges: Sequence[Fridge]) -> None:
         from sklearn.ensemble import HistGradientBoostingClassifier
 
-        all_examples = examples()
-        columns, labels, weights = sample_hours(all_examples, self._columns)
-        rising = np.arange(columns.shape[1]) < all_examples[0].summary.evidence[0].size
+        assert self.signatures is not None
+        columns, labels, weights = sample_hours(fridges, self.signatures, self._columns)
+        rising = np.arange(columns.shape[1]) < len(VIEWS) * (1 + len(self.signatures.shifts))
         fit = HistGradientBoostingClassifier(
             max_iter=self.trees,
             max_depth=self.depth,
@@ -56,8 +57,7 @@ class Boosting(SignalModel):
             early_stopping=False,
             random_state=self.seed,
         )
-        with threadpool_limits(1):  # the same trees on any machine
-            self.forest = export_forest(fit.fit(columns, labels, sample_weight=weights))
+        self.forest = grow_weighted(fit, columns, labels, weights)
 
     def _head(self) -> Head:
         return lambda _, summary: expit(forest_sums(self.forest, self._columns(summary)))

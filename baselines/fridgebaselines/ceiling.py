@@ -43,6 +43,7 @@ class Ceiling:
     """Each minute's readings are set against what the equations give for a healthy fridge and
     for each fault at each stage. The risk is the log odds that some degradation has begun."""
 
+    forkable = True
     tracks = ("reference",)
     # The odds mean the same on every fridge, and 17 fridges are too few to place a threshold well.
     # This one scored best on the sampled fleets of the seeds 100 to 119.

@@ -1,6 +1,6 @@
 """Control charts: the classical answer, which needs no examples of failures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.series import Flags, Floats
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import Summary
-from fridgebaselines.shared.signal_model import Examples, Head, SignalModel
+from fridgebaselines.shared.signal_model import Head, SignalModel
 from fridgebench import Fridge
 from fridgebench.errors import require_positive
 from fridgesim.compiling import compiled
@@ -37,7 +37,7 @@ class Cusum(SignalModel):
     def fit(self, fridges: Sequence[Fridge]) -> None:
         """There is nothing to learn: each fridge is compared with its own first week."""
 
-    def _learn(self, examples: Callable[[], list[Examples]]) -> None: ...
+    def _learn(self, fridges: Sequence[Fridge]) -> None: ...
 
     def _head(self) -> Head:
         sums = np.zeros(2 * len(SIGNALS))

@@ -17,6 +17,8 @@ _PRIOR_HOURS = 24
 class Never:
     """Silence, which scores 0."""
 
+    forkable = True
+
     threshold = 0.5
 
     def fit(self, fridges: Sequence[Fridge]) -> None:
@@ -36,6 +38,8 @@ class Always(Never):
 class Random:
     """Alerts at random, on average once in `mean_gap_hours`."""
 
+    forkable = True
+
     def __init__(self, mean_gap_hours: float = 168.0, seed: int = 0) -> None:
         self.threshold = 1 - 1 / require_positive("mean_gap_hours", mean_gap_hours)
         self.seed = require_seed(seed)
@@ -51,6 +55,8 @@ class Random:
 
 class Calendar:
     """How often training fridges were degrading this many days after their last repair."""
+
+    forkable = True
 
     def __init__(self) -> None:
         self.chances: Floats = np.zeros(2 * (_OLDEST_DAY + 1))

@@ -14,8 +14,8 @@ from fridgebaselines.features.hourly import CHANNELS, HourlyReference, RecentLev
 from fridgebaselines.features.reference_week import REFERENCE_HOURS, ReferenceWeek
 from fridgebaselines.features.series import Floats, all_hour
 from fridgebaselines.features.signals import SETTLING_MINUTES
+from fridgebaselines.features.threads import one_torch_thread
 from fridgebaselines.shared.signal_model import healthy_past
-from fridgebaselines.shared.threads import one_torch_thread
 from fridgebench import SENSORS, Fridge, FridgeBenchError, FridgeDataset, Readings
 from fridgebench.errors import require_positive, require_seed, require_share, require_whole
 from fridgebench.models.networks import usable_device

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit
-from threadpoolctl import threadpool_limits
 
 from fridgebaselines.features.changes import MEMORY_DAYS, changes, plug_and_thermometer
 from fridgebaselines.features.series import Flags, Floats
 from fridgebaselines.features.wording import describe_changes
-from fridgebaselines.shared.forests import Forest, export_forest, forest_sums
+from fridgebaselines.shared.forests import Forest, forest_sums, grow
 from fridgebench import Fridge, FridgeBenchError, Readings, load_model
 from fridgebench.errors import require_seed, require_whole
 from fridgebench.resources import SHIPPED_MODEL
@@ -84,8 +83,7 @@ class Household:
             early_stopping=False,
             random_state=self.seed,
         )
-        with threadpool_limits(1):  # the same trees on any machine
-            self.forest = export_forest(trees.fit(columns, labels))
+        self.forest = grow(trees, columns, labels)
 
     def chances(self, table: Floats) -> Floats:
         known = np.isfinite(table).sum(axis=1) > 0

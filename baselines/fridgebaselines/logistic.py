@@ -1,14 +1,16 @@
 """scikit-learn's logistic regression on trailing-window summaries."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
 
 from fridgebaselines.features.columns import deviation_columns
 from fridgebaselines.features.series import Floats
-from fridgebaselines.shared.signal_model import Examples, Head, SignalModel
+from fridgebaselines.shared.signal_model import Head, SignalModel
 from fridgebaselines.shared.thinning import sample_hours
+from fridgebench import Fridge
 from fridgebench.errors import require_positive
 
 
@@ -29,11 +31,11 @@ class Logistic(SignalModel):
         self.weights: Floats = np.zeros(0)
         self.intercept = 0.0
 
-    def _learn(self, examples: Callable[[], list[Examples]]) -> None:
+    def _learn(self, fridges: Sequence[Fridge]) -> None:
         from sklearn.linear_model import LogisticRegression
 
         columns, labels, weights = sample_hours(
-            examples(), lambda summary: deviation_columns(summary, self.signals)
+            fridges, None, partial(deviation_columns, signals=self.signals)
         )
         fit = LogisticRegression(C=1 / self.l2, solver="newton-cholesky")
         fit.fit(columns.astype(np.float64), labels, sample_weight=weights)

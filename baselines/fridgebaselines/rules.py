@@ -16,6 +16,7 @@ _HELD_MINUTES = 15
 
 
 class _Rule:
+    forkable = True
     threshold = 0.5
 
     def fit(self, fridges: Sequence[Fridge]) -> None:

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from fridgebaselines.features.states import WIDTH, StateErrors, learn_gate
 from fridgebaselines.features.summary import WINDOW_HOURS
-from fridgebaselines.shared.threads import one_torch_thread
+from fridgebaselines.features.threads import one_torch_thread
 from fridgebench import Fridge, FridgeDataset, TorchModel
 from fridgebench.dataset.epochs import generators_restored, seed_generators
 from fridgebench.errors import require_whole

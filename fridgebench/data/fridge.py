@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fridgebench.data.episodes import Episode, failure_log
-from fridgebench.data.readings import Readings, align, sensor_index, spans_of
+from fridgebench.data.readings import Readings, align, identified, sensor_index, spans_of
 from fridgebench.errors import DamagedStoreError, FridgeBenchError, unknown
 from fridgesim.annotations import annotate
 from fridgesim.outputs import HOUR, OUTPUTS, SENSORS
@@ -130,7 +130,12 @@ class Fridge:
         """The record as a model sees it. Built on each use, so keep it while you need it."""
         if self._held is not None:
             return self._held
-        return align(*raw_samples(self), stopped_spans(self), self._hidden)
+        readings = align(*raw_samples(self), stopped_spans(self), self._hidden)
+        if not isinstance(self._source, SampleFile):
+            return readings
+        # Hashed, as the spans tell of failures to come.
+        facts = (self._source.sha256, len(self), self._columns, stopped_spans(self), self._hidden)
+        return identified(readings, hashlib.sha256(repr(facts).encode()).digest())
 
     @property
     def failures(self) -> pd.DataFrame:

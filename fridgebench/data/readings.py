@@ -1,7 +1,7 @@
 """What a model sees of a fridge: aligned values and masks, and no labels."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,12 +25,19 @@ class Readings:
     values: NDArray[np.float32]
     mask: NDArray[np.bool_]
     running: NDArray[np.bool_]
+    _identity: Hashable = field(default=None, init=False, repr=False)  # equal for equal content
 
     def __len__(self) -> int:
         return len(self.running)
 
     def __getitem__(self, minutes: slice) -> "Readings":
-        return Readings(self.values[minutes], self.mask[minutes], self.running[minutes])
+        part = Readings(self.values[minutes], self.mask[minutes], self.running[minutes])
+        if self._identity is None or not isinstance(minutes, slice):
+            return part
+        span = range(len(self))[minutes]
+        return identified(
+            part, self._identity if span == range(len(self)) else (self._identity, span)
+        )
 
     @property
     def hours(self) -> int:
@@ -53,6 +60,11 @@ class Readings:
                 counts = usable.sum(axis=1)
                 np.divide(sums, counts, out=means[:, index], where=counts > 0)
         return means
+
+
+def identified(readings: Readings, identity: Hashable) -> Readings:
+    object.__setattr__(readings, "_identity", identity)
+    return readings
 
 
 def sensor_index(sensor: str) -> int:

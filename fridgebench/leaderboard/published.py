@@ -1,4 +1,4 @@
-"""The alerts behind a leaderboard in one file, so that a model can join it with no baseline rerun."""
+"""The alerts behind a leaderboard in one file, so that joining it reruns no baseline."""
 
 import json
 from collections.abc import Iterator

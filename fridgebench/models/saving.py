@@ -63,7 +63,8 @@ def save_model(saved: SavedModel, folder: Path) -> None:
         "arrays_sha256": hashlib.sha256(content).hexdigest(),
         "state": state,
     }
-    write_document(folder / _DOCUMENT, "model", encoder.version, document)
+    version = max(encoder.version, getattr(saved.model, "_format_version", 1))
+    write_document(folder / _DOCUMENT, "model", version, document)
 
 
 def load_model(path: PathLike) -> SavedModel:

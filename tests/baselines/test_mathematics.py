@@ -42,7 +42,7 @@ def test_the_autologistic_fit_is_where_autograd_finds_no_slope():
         return theta.grad.norm()
 
     hours = autologistic._Hours(columns, restart, labels, weights)
-    fitted = autologistic._maximise_posterior(hours, centre, precision)
+    fitted = autologistic._maximise_posterior([hours], centre, precision)
     assert fitted[3] > 1  # it found the memory that the labels have
     assert slope(fitted) < 0.01 * slope(centre)
 
@@ -52,7 +52,7 @@ def test_calibration_is_a_logistic_regression_on_the_logit():
     logits = generator.normal(0, 2, 20_000)
     labels = generator.random(20_000) < expit(0.5 * logits - 1)
     expected = sm.Logit(labels, sm.add_constant(logits)).fit(disp=False).params
-    assert autologistic._calibrate(logits, labels) == pytest.approx(expected, abs=0.005)
+    assert autologistic._calibrate([logits], [labels]) == pytest.approx(expected, abs=0.005)
 
 
 def test_the_table_of_coefficients_has_a_row_and_an_error_for_each(small_fleet):

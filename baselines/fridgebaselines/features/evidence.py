@@ -5,7 +5,7 @@ filter keeps the odds of each stage, so it weighs every possible onset at once, 
 a fridge lacks adds nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ _LARGEST_HOURLY_LOG_RATIO = 12.0  # one odd hour may raise an alert, but is soon
 class Signatures(NamedTuple):
     shifts: Floats  # [faults, stages, signals]
     advance: float  # the hourly chance of moving on a stage
+    trust: Floats | None = None  # [signals], if they were learnt from steadied residuals
 
 
 class EvidenceFilter:
@@ -55,7 +56,7 @@ class EvidenceFilter:
         )
 
 
-def learn_signatures(records: Sequence[tuple[Residuals, Sequence[Episode]]]) -> Signatures:
+def learn_signatures(records: Iterable[tuple[Residuals, Sequence[Episode]]]) -> Signatures:
     """Fit shift = size × progress ** exponent for each fault code and signal."""
     by_fault: dict[str, list[tuple[Floats, Floats]]] = {}
     lengths = []

@@ -11,6 +11,7 @@ from fridgebaselines.features.series import CONTEXT_MINUTES, Flags, Floats, Rows
 from fridgebaselines.features.signals import SETTLING_MINUTES, SIGNALS, observe
 from fridgebench import Readings
 from fridgebench.data.readings import joined
+from fridgebench.data.sharing import shared
 from fridgesim.outputs import DAY, HOUR
 
 _BLOCK_MINUTES = 64 * DAY
@@ -90,12 +91,24 @@ class ResidualStream:
         return hours
 
 
+def residual_blocks(
+    readings: Readings, baseline: Baseline | None = None, first_minute: int = 0
+) -> list[Residuals]:
+    """The residuals of each of `blocks(readings)`. Other models may hold them too."""
+
+    def compute() -> tuple[Baseline | None, list[Residuals]]:
+        stream = ResidualStream(baseline, first_minute)
+        return baseline, [stream.update(block) for block in blocks(readings)]  # keeps its id taken
+
+    size = readings.hours * len(SIGNALS) * 16
+    return shared(readings, ("residuals", id(baseline), first_minute), size, compute)[1]
+
+
 def residuals_of(
     readings: Readings, baseline: Baseline | None = None, first_minute: int = 0
 ) -> Residuals:
-    stream = ResidualStream(baseline, first_minute)
     empty = Residuals(
         np.zeros((0, len(SIGNALS))), np.zeros((0, len(SIGNALS))), np.zeros(0, np.bool_)
     )
-    parts = [empty, *(stream.update(block) for block in blocks(readings))]
+    parts = [empty, *residual_blocks(readings, baseline, first_minute)]
     return Residuals(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

@@ -9,6 +9,7 @@ from fridgebaselines.features.kernels import pool_z_scores, take_off_level
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.series import Flags, Floats, Rows, latest
 from fridgebaselines.features.signals import SIGNALS
+from fridgebaselines.features.steadying import Steadier
 
 WINDOW_HOURS = (6, 24, 72)
 _RECENT_LAG_HOURS = 48
@@ -31,10 +32,14 @@ class Summary(NamedTuple):
 class SummaryStream:
     def __init__(self, signatures: Signatures | None, width: int = len(SIGNALS)) -> None:
         self._filters = [EvidenceFilter(signatures) for _ in range(2)] if signatures else []
+        trust = signatures.trust if signatures else None
+        self._steadier = None if trust is None else Steadier(trust)
         self._tail = np.zeros((2, 2, 0, width))  # by view: score and information
         self._tail_restart = np.zeros(0, np.bool_)
 
     def update(self, residuals: Residuals) -> Summary:
+        if self._steadier is not None:
+            residuals = self._steadier.update(residuals)
         hours, earlier = len(residuals.restart), len(self._tail_restart)
         width = self._tail.shape[-1]
         history = np.zeros((2, 2, earlier + hours, width))

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from fridgebaselines.features.residuals import residuals_of
 from fridgebaselines.features.summary import SummaryStream
-from fridgebaselines.shared.threads import one_blas_thread
+from fridgebaselines.features.threads import one_blas_thread
 from fridgebench import Readings
 
 _LARGEST_Z = 30

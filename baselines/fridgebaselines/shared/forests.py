@@ -4,12 +4,40 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from fridgebaselines.features.series import Flags, Floats
 from fridgebench import FridgeBenchError
 from fridgesim.compiling import compiled
 
 Forest = dict[str, Any]
+
+
+def grow(trees: Any, columns: Floats, labels: Flags, weights: Floats | None = None) -> Forest:
+    with threadpool_limits(1):  # the same trees on any machine
+        return export_forest(trees.fit(columns, labels, sample_weight=weights))
+
+
+def grow_weighted(trees: Any, columns: Floats, labels: Flags, weights: Floats) -> Forest:
+    """scikit-learn sorts a weighted column once for every bin, so it is handed finished bins."""
+    edges = [_bin_edges(column.astype(np.float64), weights, trees.max_bins) for column in columns.T]
+    bins = np.column_stack(list(map(np.searchsorted, edges, columns.T)))
+    forest = grow(trees, bins.astype(np.float64), labels, weights)
+    for node in np.flatnonzero(forest["columns"] >= 0):
+        column = forest["columns"][node]
+        last_left = bins[bins[:, column] <= forest["values"][node], column].max()
+        forest["values"][node] = edges[column][last_left]
+    return forest
+
+
+def _bin_edges(column: Floats, weights: Floats, count: int) -> Floats:
+    if len(distinct := np.unique(column)) <= count:
+        return (distinct[1:] + distinct[:-1]) / 2
+    order = np.argsort(column)
+    totals = np.cumsum(weights[order])
+    wanted = np.linspace(0, 100, count + 1)[1:-1] / 100 * totals[-1]
+    below, above = np.searchsorted(totals, wanted), np.searchsorted(totals, wanted, "right")
+    return np.unique((column[order[below]] + column[order[above]]) / 2)
 
 
 def export_forest(fit: Any) -> Forest:

@@ -3,38 +3,39 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fridgebaselines.features.baseline import Baseline, fit_baseline
 from fridgebaselines.features.evidence import Signatures, learn_signatures
 from fridgebaselines.features.reference_week import REFERENCE_HOURS
-from fridgebaselines.features.residuals import Residuals, ResidualStream, blocks, residuals_of
+from fridgebaselines.features.residuals import (
+    Residuals,
+    ResidualStream,
+    blocks,
+    residual_blocks,
+    residuals_of,
+)
 from fridgebaselines.features.series import CONTEXT_MINUTES, Flags, Floats
 from fridgebaselines.features.signals import SETTLING_MINUTES, SIGNALS
+from fridgebaselines.features.steadying import Steadier
 from fridgebaselines.features.summary import WINDOW_HOURS, Summary, SummaryStream
-from fridgebaselines.shared.threads import one_blas_thread
+from fridgebaselines.features.threads import one_blas_thread
+from fridgebaselines.shared.examples import Examples, Packed, training_residuals
+from fridgebaselines.shared.trust import learn_trust
 from fridgebench import Fridge, FridgeBenchError, Readings
+from fridgebench.data.sharing import shared
 from fridgesim.outputs import DAY, HOUR
 
 ADAPTATION_DAYS = 42
 """Adaptation reads this much of the past, so each call costs the same however long the record."""
 
+_BASELINE_BYTES = 20_000
 _REFINING_DAYS = 21  # the last degradation, and the healthy days before it
 
 Head = Callable[[Residuals, Summary], Floats]
-
-# Residuals depend on nothing that is fitted, and cross-validation asks for them again and again.
-_training_residuals: WeakKeyDictionary[Fridge, Residuals] = WeakKeyDictionary()
-
-
-class Examples(NamedTuple):
-    """Consecutive hours of one fridge, with their labels."""
-
-    summary: Summary
-    labels: Flags
 
 
 class RecentPast(NamedTuple):
@@ -58,9 +59,11 @@ def healthy_past(past: Fridge) -> RecentPast | None:
 
 
 class SignalModel(ABC):
-    """A subclass learns from `Examples` in `_learn`, and turns features into risks in `_head`."""
+    """A subclass learns in `_learn`, and turns features into risks in `_head`."""
 
+    forkable = True
     uses_evidence = True
+    steadies = False
 
     def __init__(self) -> None:
         self.signatures: Signatures | None = None
@@ -68,7 +71,7 @@ class SignalModel(ABC):
         self.baseline: Baseline | None = None
 
     @abstractmethod
-    def _learn(self, examples: Callable[[], list[Examples]]) -> None: ...
+    def _learn(self, fridges: Sequence[Fridge]) -> None: ...
 
     @abstractmethod
     def _head(self) -> Head:
@@ -79,26 +82,31 @@ class SignalModel(ABC):
 
     @one_blas_thread()
     def fit(self, fridges: Sequence[Fridge]) -> None:
-        records = [(_residuals(fridge), fridge.episodes) for fridge in fridges]
-        seen = {at for one, _ in records for at in np.flatnonzero(one.information.any(axis=0))}
-        self.signals = [SIGNALS[at] for at in sorted(seen)]
-        if not self.signals or not any(_labelled_hours(fridge).any() for fridge in fridges):
+        packed = training_residuals(fridges)
+        self.signals = [SIGNALS[at] for at in sorted({at for one in packed for at in one.signals})]
+        labelled = (
+            f.hourly_labels() & ~one.restart for one, f in zip(packed, fridges, strict=True)
+        )
+        if not self.signals or not any(hours.any() for hours in labelled):
             raise FridgeBenchError(
                 f"{type(self).__name__} needs training fridges with power or temperature readings "
                 "and a failure after their first week, in at least two of them for "
                 "cross-validation. Add more training fridges."
             )
-        self.signatures = learn_signatures(records) if self.uses_evidence else None
-        self._learn(lambda: self.examples(fridges))
-
-    def examples(self, fridges: Sequence[Fridge]) -> list[Examples]:
-        return [self._examples(_residuals(fridge), fridge.hourly_labels()) for fridge in fridges]
+        if self.uses_evidence:
+            trust = learn_trust(fridges) if self.steadies else None
+            records = (
+                (one if trust is None else Steadier(trust).update(one), fridge.episodes)
+                for one, fridge in zip(map(Packed.unpacked, packed), fridges, strict=True)
+            )
+            self.signatures = learn_signatures(records)._replace(trust=trust)
+        self._learn(fridges)
 
     def stream(self) -> "RiskStream":
         return RiskStream(self)
 
     def score(self, readings: Readings) -> Floats:
-        return self.stream().update(readings)
+        return self._risks(readings)
 
     def score_since(self, readings: Readings, hour: int) -> Floats:
         """All memory is wiped in a failure, so an adapted copy can start just before the last."""
@@ -106,7 +114,7 @@ class SignalModel(ABC):
         if self.baseline is None or not len(stopped):
             return self.score(readings)[hour:]
         first = max(0, stopped[-1] - CONTEXT_MINUTES) // HOUR
-        return RiskStream(self, first * HOUR).update(readings[first * HOUR :])[hour - first :]
+        return self._risks(readings[first * HOUR :], first * HOUR)[hour - first :]
 
     @one_blas_thread()
     def adapt(self, past: Fridge) -> Self:
@@ -115,15 +123,25 @@ class SignalModel(ABC):
         if (recent := healthy_past(past)) is None:
             return adapted  # too little is known; the copy finds its own reference week
         first, readings, healthy = recent
-        adapted.baseline = baseline = fit_baseline(readings, np.arange(first, len(past)), healthy)
+        fit = partial(fit_baseline, readings, np.arange(first, len(past)), healthy)
+        adapted.baseline = shared(readings, ("baseline", past.episodes), _BASELINE_BYTES, fit)
         start = max(first, (len(past) - _REFINING_DAYS * DAY) // HOUR * HOUR)
         lately, labels = readings[start - first :], past.hourly_labels()[start // HOUR :]
-        adapted._refine(lambda: self._examples(residuals_of(lately, baseline, start), labels))
+        adapted._refine(
+            lambda: Examples.of(
+                residuals_of(lately, adapted.baseline, start), labels, self.signatures
+            )
+        )
         return adapted
+
+    @property
+    def _format_version(self) -> int:
+        return 1 if self.signatures is None or self.signatures.trust is None else 2
 
     def state(self) -> dict[str, Any]:
         """The common model as plain values and arrays."""
-        return {**vars(self), "baseline": None, "signatures": list(self.signatures or ())}
+        signatures = [part for part in self.signatures or () if part is not None]
+        return {**vars(self), "baseline": None, "signatures": signatures}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
@@ -132,16 +150,20 @@ class SignalModel(ABC):
         model.signatures = Signatures(*state["signatures"]) if state["signatures"] else None
         return model
 
-    def _examples(self, residuals: Residuals, labels: Flags) -> Examples:
-        return Examples(SummaryStream(self.signatures).update(residuals), labels)
+    @one_blas_thread()
+    def _risks(self, readings: Readings, first_minute: int = 0) -> Floats:
+        summary, head = SummaryStream(self.signatures), self._head()
+        parts = residual_blocks(readings, self.baseline, first_minute)
+        risks = (np.where(one.restart, 0.0, head(one, summary.update(one))) for one in parts)
+        return np.concatenate([np.zeros(0), *risks])
 
 
 class RiskStream:
     """Scores a record piece by piece in bounded memory. Only the last piece may end mid-hour."""
 
-    def __init__(self, model: SignalModel, first_minute: int = 0) -> None:
+    def __init__(self, model: SignalModel) -> None:
         self._model = model
-        self._residuals = ResidualStream(model.baseline, first_minute)
+        self._residuals = ResidualStream(model.baseline)
         self._summary = SummaryStream(model.signatures)
         self._head = model._head()
         self.deviations: dict[str, Floats] = {}
@@ -174,15 +196,3 @@ class RiskStream:
     def _in_use(self) -> list[str]:
         baseline = self._residuals.baseline
         return [name for name in self._model.signals if baseline and name in baseline.signals]
-
-
-def _residuals(fridge: Fridge) -> Residuals:
-    if fridge not in _training_residuals:
-        score, information, restart = residuals_of(fridge.readings)
-        compact = Residuals(score.astype(np.float32), information.astype(np.float32), restart)
-        _training_residuals[fridge] = compact
-    return _training_residuals[fridge]
-
-
-def _labelled_hours(fridge: Fridge) -> Flags:
-    return fridge.hourly_labels() & ~_residuals(fridge).restart

@@ -1,0 +1,100 @@
+"""The baseline that also says which fault it sees, and how many hours are left."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fridgebaselines.autologistic import Autologistic
+from fridgebaselines.features.courses import Courses, Followed, follow, learn_courses
+from fridgebaselines.features.residuals import residuals_of
+from fridgebaselines.features.series import Floats
+from fridgebaselines.features.threads import one_blas_thread
+from fridgebaselines.shared.examples import training_residuals
+from fridgebench import Fridge, FridgeBenchError, Readings
+from fridgebench.data.fridge import hourly_truth
+from fridgebench.models.interface import LIFE_QUANTILES
+
+_LEVELS = np.array(LIFE_QUANTILES)
+_COVERAGE = LIFE_QUANTILES[2] - LIFE_QUANTILES[1]
+_MOST_FRIDGES = 40
+_SLACK_HOURS = 2.0
+_FOLDS = 6
+_ALERTING_EVIDENCE = 6.0  # a remaining life is judged at alerts, so it is calibrated there too
+
+
+class Prognostic(Autologistic):
+    """The autologistic model's risk, beside a filter over each fault's learnt course.
+
+    Its intervals are stretched until they cover 80 % on training fridges that it left out.
+    """
+
+    def __init__(
+        self, l2: float = 10.0, prior_precision: float = 1000.0, positive_weight: float = 2.0
+    ) -> None:
+        super().__init__(l2, prior_precision, positive_weight)
+        self.courses: Courses | None = None
+        self.stretch = 1.0
+
+    @one_blas_thread()
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        super().fit(fridges)
+        self.courses = _courses(fridges)
+        failing = [fridge for fridge in fridges if fridge.hourly_labels().any()][:_MOST_FRIDGES]
+        needed = []
+        for left_out in (
+            failing[fold::_FOLDS] for fold in range(_FOLDS) if 1 < len(failing) > fold
+        ):
+            courses = _courses([fridge for fridge in failing if fridge not in left_out])
+            needed += [_needed_stretch(courses, fridge) for fridge in left_out]
+        if len(stretches := np.concatenate([np.zeros(0), *needed])):
+            self.stretch = float(np.quantile(stretches, _COVERAGE))
+
+    def diagnose(self, readings: Readings) -> NDArray[np.str_]:
+        faults = self._follow(readings).faults
+        assert self.courses is not None
+        return np.array(self.courses.codes)[faults]
+
+    def remaining_life(self, readings: Readings) -> Floats:
+        """`[hours, 3]`: the median, and the ends of an 80 % interval."""
+        left = self._follow(readings).left
+        return np.maximum(left[:, :1] + self.stretch * _reach(left), 0)
+
+    def state(self) -> dict[str, Any]:
+        return {**super().state(), "courses": list(self.courses or ())}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        model = super().from_state(state)
+        model.courses = Courses(*state["courses"])
+        if model.courses.lengths.min() < 1 or len(model.courses.lengths) != len(
+            model.courses.shifts
+        ):
+            raise FridgeBenchError("The model's courses are damaged. Run its experiment again.")
+        return model
+
+    @one_blas_thread()
+    def _follow(self, readings: Readings) -> Followed:
+        if self.courses is None:
+            raise FridgeBenchError("Prognostic has not been fitted. Call fit first.")
+        return follow(self.courses, residuals_of(readings, self.baseline), _LEVELS)
+
+
+def _courses(fridges: Sequence[Fridge]) -> Courses:
+    pairs = zip(training_residuals(fridges), fridges, strict=True)
+    return learn_courses((packed.unpacked(), fridge.episodes) for packed, fridge in pairs)
+
+
+def _reach(left: Floats) -> Floats:
+    return np.asarray(left - left[:, :1] + _SLACK_HOURS * np.array([0, -1, 1]))
+
+
+def _needed_stretch(courses: Courses, fridge: Fridge) -> Floats:
+    """For each degrading hour, the least stretch with which the interval holds the truth."""
+    (packed,), (_, truth) = training_residuals([fridge]), hourly_truth(fridge)
+    _, evidence, left = follow(courses, packed.unpacked(), _LEVELS)
+    judged = np.isfinite(truth) & (evidence > _ALERTING_EVIDENCE)
+    return np.asarray(
+        ((truth - left[:, 0])[judged, None] / _reach(left[judged])[:, 1:]).max(axis=1)
+    )

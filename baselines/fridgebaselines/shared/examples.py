@@ -1,0 +1,76 @@
+"""The training fridges' hours, a fridge at a time, so that a large fleet fits in memory."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, Self, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from fridgebaselines.features.evidence import Signatures
+from fridgebaselines.features.residuals import Residuals, residuals_of
+from fridgebaselines.features.series import Flags, Floats, Rows
+from fridgebaselines.features.signals import SIGNALS
+from fridgebaselines.features.summary import Summary, SummaryStream
+from fridgebaselines.features.threads import one_blas_thread
+from fridgebench import Fridge
+from fridgebench.engine import spread
+
+Kept = TypeVar("Kept")
+
+
+class Examples(NamedTuple):
+    """Consecutive hours of one fridge, with their labels."""
+
+    summary: Summary
+    labels: Flags
+
+    @classmethod
+    def of(cls, residuals: Residuals, labels: Flags, signatures: Signatures | None) -> Self:
+        return cls(SummaryStream(signatures).update(residuals), labels)
+
+
+class Packed(NamedTuple):
+    """Residuals in float32, without the signals that their fridge lacks."""
+
+    signals: Rows
+    sums: Floats
+    restart: Flags
+
+    def unpacked(self) -> Residuals:
+        sums = np.zeros((2, len(self.restart), len(SIGNALS)), np.float32)
+        sums[:, :, self.signals] = self.sums
+        return Residuals(sums[0], sums[1], self.restart)
+
+
+# Residuals depend on nothing that is fitted, and cross-validation asks for them again and again.
+_known: WeakKeyDictionary[Fridge, Packed] = WeakKeyDictionary()
+
+
+def training_residuals(fridges: Sequence[Fridge]) -> list[Packed]:
+    missing = [fridge for fridge in fridges if fridge not in _known]
+    _known.update(zip(missing, spread(_pack, missing), strict=True))
+    return [_known[fridge] for fridge in fridges]
+
+
+def reduced_examples(
+    fridges: Sequence[Fridge], signatures: Signatures | None, reduce: Callable[[Examples], Kept]
+) -> Iterator[Kept]:
+    """What `reduce` keeps of each fridge's examples. It may run in another process."""
+    labels = (fridge.hourly_labels() for fridge in fridges)
+    jobs = list(zip(training_residuals(fridges), labels, strict=True))
+    return spread(partial(_reduce, signatures, reduce), jobs)
+
+
+@one_blas_thread()
+def _pack(fridge: Fridge) -> Packed:
+    score, information, restart = residuals_of(fridge.readings)
+    live = np.flatnonzero(information.any(axis=0))
+    return Packed(live, np.array([score[:, live], information[:, live]], np.float32), restart)
+
+
+def _reduce(
+    signatures: Signatures | None, reduce: Callable[[Examples], Kept], job: tuple[Packed, Flags]
+) -> Kept:
+    with one_blas_thread():
+        return reduce(Examples.of(job[0].unpacked(), job[1], signatures))

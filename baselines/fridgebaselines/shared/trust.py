@@ -1,0 +1,39 @@
+"""Whether the training fridges' signals leap while healthy, and how far each can be trusted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fridgebaselines.features.series import Flags, Floats
+from fridgebaselines.features.signals import SIGNALS
+from fridgebaselines.features.steadying import Steadier
+from fridgebaselines.features.summary import SummaryStream
+from fridgebaselines.shared.examples import Packed, training_residuals
+from fridgebench import Fridge
+
+_LEAPING_SHARE = 0.001
+_MOST_FRIDGES = 40
+
+
+def learn_trust(fridges: Sequence[Fridge]) -> Floats | None:
+    """One over the variance of each signal's healthy 72-hour z-score; None where little leaps."""
+    chosen = fridges[:: -(-len(fridges) // _MOST_FRIDGES)]
+    labels = [fridge.hourly_labels() for fridge in chosen]
+    records = list(zip(training_residuals(chosen), labels, strict=True))
+    leaps, seen = np.sum([_leaps(*record) for record in records], axis=0)
+    if leaps <= _LEAPING_SHARE * seen:
+        return None
+    squares, counts = np.sum([_squares(*record) for record in records], axis=0)
+    return np.asarray(1 / np.maximum(1, squares / np.maximum(counts, 1)))
+
+
+def _leaps(packed: Packed, degrading: Flags) -> tuple[int, int]:
+    steadied = Steadier(np.ones(len(SIGNALS))).update(packed.unpacked())
+    seen = np.count_nonzero(packed.sums[1][~degrading])
+    return int(seen - np.count_nonzero(steadied.information[~degrading])), int(seen)
+
+
+def _squares(packed: Packed, degrading: Flags) -> tuple[Floats, Floats]:
+    steadied = Steadier(np.ones(len(SIGNALS))).update(packed.unpacked())
+    z = SummaryStream(None).update(steadied).z[~degrading, 1, -1]
+    return (z**2).sum(axis=0), (z != 0).sum(axis=0)
