@@ -5,34 +5,33 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from fridgebench.importing.tracks import Track, Values, usual_step
+from fridgebench.importing.timelines import GAP_STEPS, Timeline, Values, usual_step
 from fridgebench.tables.times import Seconds
 
-GAP_STEPS = 3
 _FEWEST_ROWS = 6
 _IDLE_SHARE = 0.1  # of the running power
 
 
-def header_says_changes(name: str, track: Track) -> bool:
+def header_says_changes(name: str, timeline: Timeline) -> bool:
     """A poller may also call its times "updated", but it then repeats values."""
     if re.search(r"(?i)chang|änderung", name):
         return True
-    repeats = int((np.diff(track.values) == 0).sum())
-    return bool(re.search(r"(?i)last.?updat", name)) and repeats <= len(track.values) / 10
+    repeats = int((np.diff(timeline.values) == 0).sum())
+    return bool(re.search(r"(?i)last.?updat", name)) and repeats <= len(timeline.values) / 10
 
 
-def evidence_of_changes(sensor: str, track: Track) -> int:
+def evidence_of_changes(sensor: str, timeline: Timeline) -> int:
     """2 if the rows show that only changes are logged, 1 if they suggest it, else 0.
 
     A logger on a timer repeats values now and then, and its gaps fall anywhere.
     """
-    steps = np.diff(track.seconds)
-    moved = (steps > 0) & np.isfinite(track.values[:-1])
-    steps, before, after = steps[moved], track.values[:-1][moved], track.values[1:][moved]
+    steps = np.diff(timeline.seconds)
+    moved = (steps > 0) & np.isfinite(timeline.values[:-1])
+    steps, before, after = steps[moved], timeline.values[:-1][moved], timeline.values[1:][moved]
     repeats = np.count_nonzero(before == after)
     if len(steps) + 1 < _FEWEST_ROWS or repeats > len(steps) / 20:
         return 0
-    usual = usual_step(track.seconds)
+    usual = usual_step(timeline.seconds)
     counts = np.unique(before, return_counts=True)[1]
     by_chance = (counts * (counts - 1.0)).sum() / len(steps)
     # A timer may take a burst of readings each time, so short steps do not count.

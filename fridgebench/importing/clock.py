@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import timedelta, timezone, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 from functools import cache
 from itertools import product
 from zoneinfo import ZoneInfo, available_timezones
@@ -53,10 +53,13 @@ def find_zone(name: str) -> tzinfo:
 def place_times(
     times: Times, wall: Seconds, given: tzinfo | None, notes: Notes
 ) -> tuple[Seconds, tzinfo | None]:
-    """Turn local times to UTC by the zone that the file states or the user gave, if any."""
+    """Turn local times to UTC by the zone that the file states or the user gave.
+
+    Returns the zone too, which is None only if the times stay as they were written.
+    """
     stamps, local = times.column, ~times.utc & np.isfinite(wall)
     if not local.any():
-        return wall, given
+        return wall, given or UTC
     stated, firm = _stated_zone(times)
     zone = stated if firm else given or stated
     if zone is None and times.zones:
@@ -65,6 +68,8 @@ def place_times(
     if given is None and not firm:
         require_no_repeated_hour(stamps, wall, local)
     if zone is None:
+        if (aware := times.utc & np.isfinite(wall)).any():
+            raise mixed_clocks(stamps.cite(local.argmax()), stamps.cite(aware.argmax()))
         return wall, None
     seconds = to_utc(stamps, wall, local, zone)
     if zone is stated:
@@ -72,10 +77,15 @@ def place_times(
         notes.add(f"Times are in {zone}, as the file states.{doubt}")
         if given and not np.array_equal(_both_passes(wall[local], given)[0], seconds[local]):
             clash = f"{stamps.source} states that its times are in {zone}, so {given} is not used."
-            notes.add(f"{clash} Correct the file if it is wrong.", warning=True)
+            notes.warn(f"{clash} Correct the file if it is wrong.")
     reason = "Rows skipped, as their hour occurs twice and their order does not say which it is"
     notes.count(reason, stamps, np.isnan(seconds) & local, warning=True)
     return seconds, zone
+
+
+def mixed_clocks(local: str, aware: str) -> AmbiguityError:
+    problem = f"{local} has no offset, but {aware} is tied to UTC."
+    return AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
 
 
 def stored_to_utc(wall: Seconds, zone: tzinfo) -> Seconds:
@@ -186,8 +196,7 @@ def _second_pass(hour: Seconds, wall: Seconds) -> int | None:
     steps = np.diff(hour)
     back = np.flatnonzero(steps <= 0 if len(hour) == 2 else steps < 0)
     ends, begins = hour[-1] == wall.max(), hour[0] == wall.min()
-    if (
-        len(back) == 0 and ends != begins
-    ):  # the file stops in the first pass or starts in the second
+    if len(back) == 0 and ends != begins:
+        # The file stops in the first pass, or starts in the second.
         return len(hour) if ends else 0
     return int(back[0]) + 1 if len(back) == 1 else None

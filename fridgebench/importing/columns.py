@@ -1,18 +1,19 @@
 """Which column, or which entity's rows, holds which sensor."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from fridgebench.errors import FridgeBenchError, unknown
+from fridgebench.errors import FridgeBenchError
 from fridgebench.importing.entities import (
+    VALUE_NAMES,
     entity_names,
     find_entity_columns,
     keys_for,
-    named_entity_columns,
 )
+from fridgebench.importing.options import TIME_ROLE, VALUE_ROLE
+from fridgebench.importing.undated import UNDATED_ADVICE
 from fridgebench.tables.numbers import is_number
 from fridgebench.tables.table import (
     Column,
@@ -28,15 +29,6 @@ from fridgebench.tables.times import TIME_EXAMPLE
 from fridgebench.tables.units import parse_unit, sensor_named, units_for, without_unit
 from fridgesim.outputs import SENSORS
 
-TIME_ROLE = "timestamp"
-VALUE_ROLE = "value"
-
-UNDATED_ADVICE = (
-    " If the rows have only clock times, pass --start with the day of the earliest, as in --start "
-    "2024-01-31. If they have no times, pass --step too, as in --step 1s."
-)
-
-VALUE_NAMES = ("state", "value", "reading", "val", "mean")
 _UNIT_NAMES = ("unit", "units", "unitofmeasurement", "uom", "einheit", "unité", "unidad", "eenheid")
 
 
@@ -48,7 +40,6 @@ class Pick:
     name: str
     label: str
     column: Column
-    units: Column | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,81 +52,68 @@ class Stream:
     keys: frozenset[str]
 
 
-def check_mapping(columns: Mapping[Any, str]) -> dict[str, str]:
-    """The mapping with text for keys, and each sensor spelled as in `SENSORS`."""
-    if not isinstance(columns, Mapping):
-        raise FridgeBenchError(f'columns is a dict such as {{"P": "power_w"}}, not {columns!r}.')
-    roles = {name_key(role): role for role in (*SENSORS, TIME_ROLE, VALUE_ROLE)}
-    roles[name_key("duty_cycle_15m")] = "duty_cycle"
-    for key, sensor in columns.items():
-        if name_key(str(sensor)) not in roles:
-            swapped = " The column comes first: COLUMN=SENSOR." if key in SENSORS else ""
-            raise FridgeBenchError(unknown("sensor", sensor, SENSORS) + swapped)
-    return {str(key).strip(): roles[name_key(sensor)] for key, sensor in columns.items()}
-
-
 def find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
     labels = find_entity_columns(table, mapping)
     listed = {name for column in labels for name in entity_names(column)}
     found = {key: _column_for(table, key, listed) for key in mapping}
     places = {key: column.position - 1 for key, column in found.items() if column is not None}
-    rest, used = {k: role for k, role in mapping.items() if k not in places}, set(places)
+    rest = {key: role for key, role in mapping.items() if key not in places}
     in_columns = {mapping[key] for key in places} | {sensor_named(c.name) for c in table.columns}
-    entities: int | None = None
-    taken: set[str] = set()
-    for place in (column.position - 1 for column in labels):
-        names, of_row = distinct(table.columns[place].text())
-        keys = [keys_for(name, names, rest) for name in names]
-        chosen = {key for of_name in keys for key in of_name}
-        if entities is None and not (chosen and {rest[key] for key in chosen} <= in_columns):
-            entities, taken = place, chosen
-        elif chosen := chosen - taken:
-            # A name that gives no sensor its values picks a device, for all sensors.
-            wanted = np.array([bool(chosen.intersection(of_name)) for of_name in keys])
-            table, used = table.take(np.flatnonzero(wanted[of_row])), used | chosen
-            rest = {key: role for key, role in rest.items() if key not in chosen}
-    mapped = {key: table.columns[place] for key, place in places.items()}
-    roles = {mapping[key]: column for key, column in mapped.items()}
+    table, entities, rest = _of_chosen_devices(table, labels, rest, in_columns)
+    used = frozenset(mapping.keys() - rest.keys())
+    mapped = [(mapping[key], table.columns[place]) for key, place in places.items()]
+    roles = dict(mapped)
     stamps = with_clock(roles.get(TIME_ROLE) or _time_column(table), table.columns)
-    picks = [_pick(mapping[key], c) for key, c in mapped.items() if mapping[key] in SENSORS]
-    picks += [
-        _pick(sensor, column)
-        for column in table.columns
-        if (sensor := sensor_named(column.name))
-        and sensor not in roles
-        and column not in mapped.values()
-    ]
-    picks = [replace(p, units=_unit_column(table, p, len(picks) == 1)) for p in picks]
-    streams = [Stream(table, stamps, tuple(picks), frozenset(used))] if picks else []
+    unmapped = [column for column in table.columns if column.position - 1 not in places.values()]
+    named = [(s, c) for c in unmapped if (s := sensor_named(c.name)) and s not in roles]
+    picks = tuple(
+        Pick(sensor, c.name, c.label if c.name else f"column {c.position}", c)
+        for sensor, c in mapped + named
+        if sensor in SENSORS
+    )
+    streams = [Stream(table, stamps, picks, used)] if picks else []
     if entities is not None:
-        streams += _entity_streams(
-            table, stamps, table.columns[entities], rest, roles, frozenset(used)
-        )
+        streams += _entity_streams(table, stamps, table.columns[entities], rest, roles, used)
     _require_one_source_each(table, streams)
     return streams
 
 
-def choices(table: Table) -> list[str]:
-    """What --map could name in this table."""
-    names = [column.name or str(column.position) for column in table.columns]
-    return names + [name for c in named_entity_columns(table.columns) for name in entity_names(c)]
+def column_at(table: Table, key: str) -> Column | None:
+    """The column whose position is `key`."""
+    return next((column for column in table.columns if str(column.position) == key), None)
 
 
-def _pick(sensor: str, column: Column) -> Pick:
-    label = column.label if column.name else f"column {column.position}"
-    return Pick(sensor, column.name, label, column)
+def _of_chosen_devices(
+    table: Table, labels: Sequence[Column], names: dict[str, str], in_columns: set[str | None]
+) -> tuple[Table, int | None, dict[str, str]]:
+    """A mapped name that gives no sensor its values picks a device, for all sensors.
+
+    Returns those rows, the place of the column that names sensors, and the names that are left.
+    """
+    entities, taken = None, set[str]()
+    for place in (column.position - 1 for column in labels):
+        cells, of_row = distinct(table.columns[place].text())
+        keys = [set(keys_for(cell, cells, names)) for cell in cells]
+        chosen = set[str]().union(*keys)
+        if entities is None and not (chosen and {names[key] for key in chosen} <= in_columns):
+            entities, taken = place, chosen
+        elif chosen := chosen - taken:
+            wanted = np.array([bool(chosen & of_cell) for of_cell in keys])
+            table = table.take(np.flatnonzero(wanted[of_row]))
+            names = {key: role for key, role in names.items() if key not in chosen}
+    return table, entities, names
 
 
 def _column_for(table: Table, key: str, entities: set[str]) -> Column | None:
     if (column := table.find([key])) is not None:
         return column
-    if key.isascii() and key.isdigit() and 1 <= int(key) <= len(table.columns):
+    if (column := column_at(table, key.lstrip("0"))) is not None:
         if key in entities:
             raise FridgeBenchError(
                 f"{table.source}: {key} is both a column's position and an entity's name. Name "
                 "the column by its header, or rename the entity."
             )
-        return table.columns[int(key) - 1]
+        return column
     # "Temperature" is enough for "Temperature (°F)", and "Power" for the nested "ENERGY.Power".
     for shorten in (name_stem, lambda name: name.rpartition(".")[2], without_unit):
         alike = [c for c in table.columns if name_key(shorten(c.name)) == name_key(key)]
@@ -144,18 +122,18 @@ def _column_for(table: Table, key: str, entities: set[str]) -> Column | None:
     return None
 
 
-def _unit_column(table: Table, pick: Pick, alone: bool) -> Column | None:
+def unit_column(stream: Stream, pick: Pick) -> Column | None:
     """The column that gives each row's unit: the next one, or the only one that could."""
 
     def fits(column: Column) -> bool:
         units = [parse_unit(cell) for cell in sample_cells(column)]
         return bool(units) and all(unit and unit.name in units_for(pick.sensor) for unit in units)
 
-    named = [c for c in table.columns if name_key(c.name).endswith(_UNIT_NAMES)]
-    for column in table.columns[pick.column.position :][:1]:
+    named = [c for c in stream.table.columns if name_key(c.name).endswith(_UNIT_NAMES)]
+    for column in stream.table.columns[pick.column.position :][:1]:
         if (column in named or not column.name) and fits(column):
             return column
-    if not alone:
+    if len(stream.picks) > 1:
         return None
     plain = [column for column in named if name_key(column.name) in _UNIT_NAMES]
     found = list(filter(fits, named)) or plain
@@ -191,7 +169,6 @@ def _entity_streams(
             column = part.columns[values.position - 1]
             header = f"{name} {values.name}" if "(" in values.name else name
             pick = Pick(sensor, header, quoted(name), column)
-            pick = replace(pick, units=_unit_column(part, pick, alone=True))
             streams.append(Stream(part, stamps.take(rows), (pick,), used.union(keys)))
     return streams
 

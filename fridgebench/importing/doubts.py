@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,9 @@ from fridgebench.importing.energy import MOST_USUAL_WATTS
 from fridgebench.importing.gridding import Grid
 from fridgebench.importing.notes import Notes, duration
 from fridgebench.importing.series import Series
-from fridgebench.importing.tracks import ENERGY, Track, Values
-from fridgebench.tables.minutes import Timed, beyond_longest_gap
+from fridgebench.importing.timelines import ENERGY, Timeline, Values, merged
+from fridgebench.tables.minutes import beside_long_gap, require_span
+from fridgebench.tables.times import Seconds
 from fridgebench.tables.units import parse_unit, units_for
 from fridgesim.outputs import DAY, OUTPUTS
 
@@ -43,41 +44,36 @@ _SUSPECT_GAP_DAYS = 180
 
 
 def note_doubts(series: Sequence[Series], grid: Grid, notes: Notes) -> None:
-    for sensor, kind in dict.fromkeys((part.sensor, part.kind) for part in series):
-        parts = [part for part in series if (part.sensor, part.kind) == (sensor, kind)]
-        seconds = np.concatenate([part.seconds for part in parts])
-        values = np.concatenate([part.values for part in parts])[seconds.argsort(kind="stable")]
+    for sensor, kind in dict.fromkeys(part.key for part in series):
+        parts = [part for part in series if part.key == (sensor, kind)]
+        seconds, _, values = merged([part.timeline for part in parts]).known()
         if kind == ENERGY:
-            first, last = (
-                max(0, int(s - grid.start) // 60) for s in (seconds.min(), seconds.max())
-            )
+            first, last = np.maximum(0, (seconds[[0, -1]] - grid.start) // 60).astype(int)
             watts = grid.samples[first : last + 1, grid.sensors.index(sensor)]
             values = watts[np.isfinite(watts)].astype(float)
         if len(values) and (doubt := _doubt(sensor, values)):
-            advice = _advice(values, parts[0])
-            notes.add(f"{sensor} looks implausible: {doubt}. {advice}.", warning=True)
-        for earlier, later in pairwise(sorted(parts, key=lambda part: part.seconds.min())):
-            note_disagreement(later, earlier.track, notes)
+            notes.warn(f"{sensor} looks implausible: {doubt}. {_advice(values, parts[0])}.")
 
 
-def note_long_gap(timed: Sequence[Timed], notes: Notes) -> None:
-    gap = np.diff(np.sort(np.concatenate([seconds for _, seconds in timed]))).max(initial=0)
-    if gap > _SUSPECT_GAP_DAYS * DAY * 60:
-        notes.add(
-            f"{beyond_longest_gap(timed)} lies across a gap of {duration(gap)}. Check its date.",
-            warning=True,
-        )
+def check_span(series: Sequence[Series], record: Seconds, notes: Notes) -> None:
+    """Gaps between stored readings had their warning when they came."""
+    timed = [(part.stamps, part.seconds) for part in series]
+    require_span(timed, record)
+    cited, gap = beside_long_gap(timed, record, _SUSPECT_GAP_DAYS * DAY * 60)
+    if cited:
+        notes.warn(f"{cited} lies across a gap of {duration(gap)}. Check its date.")
 
 
-def note_disagreement(later: Series, earlier: Track, notes: Notes) -> None:
+def note_overlaps(parts: Sequence[Series], stored: Sequence[Timeline], notes: Notes) -> None:
     """Files that overlap with other values are likely of different fridges."""
-    shared = earlier.take(earlier.seconds >= later.seconds.min(initial=np.inf)).known()
-    times = np.isin(later.seconds, shared.seconds)
-    if times.any():
+    ordered = sorted(parts, key=lambda part: part.seconds.min(initial=np.inf))
+    neighbours = [(earlier.timeline, later) for earlier, later in pairwise(ordered)]
+    for earlier, later in [*product(stored, parts), *neighbours]:
+        shared = earlier.take(earlier.seconds >= later.seconds.min(initial=np.inf)).known()
         # Several readings may share a second, so each is compared with the range of the others.
         ranges = pd.Series(shared.values).groupby(shared.seconds).agg(["min", "max"])
-        low, high = ranges.reindex(later.seconds).to_numpy().T
-        differs = times & ~np.isclose(later.values, np.clip(later.values, low, high), 0.01, 0.01)
+        nearest = np.clip(later.values, *ranges.reindex(later.seconds).to_numpy().T)
+        differs = np.isfinite(nearest) & ~np.isclose(later.values, nearest, 0.01, 0.01)
         reason = f"Times at which two files differ in {later.sensor}, and were averaged"
         notes.count(reason, later.stamps, differs, warning=True)
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fridgebench.importing.changes import GAP_STEPS
-from fridgebench.importing.tracks import Track, Values, usual_step
+from fridgebench.importing.timelines import GAP_STEPS, Timeline, Values, usual_step
 from fridgebench.tables.times import Seconds
 
 MOST_USUAL_WATTS = 3000
@@ -14,9 +13,9 @@ _LONGEST_SPREAD_SECONDS = 6 * 3600
 _NEARBY_STEPS = 5
 
 
-def energy_kind(track: Track) -> str | None:
+def energy_kind(timeline: Timeline) -> str | None:
     """Whether the values are a "total" or per "interval"; None if they could be either."""
-    seconds, kwh = _one_per_time(track)
+    seconds, kwh = _one_per_time(timeline)
     rises, falls = (int((sign * np.diff(kwh) > 0).sum()) for sign in (1, -1))
     if falls >= 2 and falls >= rises / 3:
         return "interval"
@@ -31,38 +30,37 @@ def energy_kind(track: Track) -> str | None:
     return "interval" if jumpy or falls > rises else None
 
 
-def interval_power(track: Track) -> tuple[Seconds, Values]:
+def interval_power(timeline: Timeline) -> tuple[Seconds, Values]:
     """An interval is as long as the steps around it, so a gap does not thin its energy out."""
-    seconds, kwh = _one_per_time(track)
+    seconds, kwh = _one_per_time(timeline)
     steps = pd.Series(np.diff(seconds, append=np.nan))
     nearby = steps.rolling(_NEARBY_STEPS, min_periods=1, center=True).quantile(0.5, "lower")
     return seconds, kwh * _JOULES_PER_KWH / nearby.to_numpy()
 
 
-def total_power(track: Track, held: bool) -> tuple[Seconds, Values]:
+def total_power(timeline: Timeline, held: bool) -> tuple[Seconds, Values]:
     """The mean power from each time to the next; NaN across a reset or a long gap."""
-    seconds, kwh = _one_per_time(track)
+    seconds, kwh = _one_per_time(timeline)
     # A meter that restarts may report 0 for a while, and then go on from its total.
-    before, after = (f(pd.Series(kwh).where(kwh > 0)) for f in (pd.Series.ffill, pd.Series.bfill))
-    dropout = (kwh == 0) & (after >= before).to_numpy()
+    counted = pd.Series(kwh).where(kwh > 0)
+    dropout = (kwh == 0) & (counted.bfill() >= counted.ffill()).to_numpy()
     seconds, kwh = seconds[~dropout], kwh[~dropout]
     steps = np.diff(seconds, append=np.nan)
     watts = np.diff(kwh, append=np.nan) * _JOULES_PER_KWH / steps
     watts[watts < 0] = np.nan
     if held:
-        watts[np.searchsorted(seconds, track.seconds[np.isnan(track.values)]) - 1] = np.nan
+        watts[np.searchsorted(seconds, timeline.seconds[np.isnan(timeline.values)]) - 1] = np.nan
     else:
         watts[steps > max(GAP_STEPS * usual_step(seconds), _LONGEST_SPREAD_SECONDS)] = np.nan
     return seconds, watts
 
 
-def running_total(track: Track) -> tuple[Seconds, Values]:
-    seconds, kwh = _one_per_time(track)
+def running_total(timeline: Timeline) -> tuple[Seconds, Values]:
+    seconds, kwh = _one_per_time(timeline)
     return seconds, np.cumsum(kwh)
 
 
-def _one_per_time(track: Track) -> tuple[Seconds, Values]:
-    known = track.known()
-    firsts = np.flatnonzero(np.diff(known.seconds, prepend=np.nan) != 0)
-    counts = np.diff(firsts, append=len(known.values))
-    return known.seconds[firsts], np.add.reduceat(known.values, firsts) / counts
+def _one_per_time(timeline: Timeline) -> tuple[Seconds, Values]:
+    known = timeline.known()
+    means = pd.Series(known.values).groupby(known.seconds).mean()
+    return means.index.to_numpy(np.float64), means.to_numpy(np.float64)

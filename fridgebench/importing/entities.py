@@ -17,6 +17,7 @@ ENTITY_NAMES = (
     "device_name", "metric", "variable", "parameter", "channel", "topic", "item", "name", "fridge",
     "fridge_id", "probe", "probe_id", "location", "node", "node_id", "statistic_id",
 )  # fmt: skip
+VALUE_NAMES = ("state", "value", "reading", "val", "mean")
 _KEYS = frozenset(map(name_key, ENTITY_NAMES))
 # A column of numbers under one of these names is more often a temperature than a list of devices.
 _ALSO_READINGS = ("fridge", "sensor", "probe")

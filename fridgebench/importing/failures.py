@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
 
@@ -33,14 +34,23 @@ def open_log(failures: PathLike | pd.DataFrame, options: Options, notes: Notes) 
         raise FridgeBenchError(f"failures is a path or a pandas DataFrame, not {failures!r}.")
     foreign = [text for texts in log.texts.values() for text in texts if not text.isascii()]
     if foreign and log.table.guessed_encoding:
-        notes.add(
+        notes.warn(
             f"{failures} is not UTF-8, and as {log.table.guessed_encoding} it reads "
-            f"{foreign[0]!r}. If that is wrong, pass --encoding.",
-            warning=True,
+            f"{foreign[0]!r}. If that is wrong, pass --encoding."
         )
     if unread := log.unused_columns():
         notes.add(f"Columns of the failure log not used: {', '.join(c.label for c in unread)}.")
     return log
+
+
+def shifted(episode: Episode, minutes: int) -> Episode:
+    onset = episode.degradation_start
+    return replace(
+        episode,
+        failure_start=episode.failure_start + minutes,
+        failure_end=episode.failure_end + minutes,
+        degradation_start=None if onset is None else onset + minutes,
+    )
 
 
 def updated(earlier: Sequence[Episode], logged: Sequence[Episode]) -> list[Episode]:
@@ -59,7 +69,7 @@ def updated(earlier: Sequence[Episode], logged: Sequence[Episode]) -> list[Episo
 
 
 def log_seconds(
-    times: Times, order: str, zone: tzinfo | None, utc: bool, series: Sequence[Series], notes: Notes
+    order: str, zone: tzinfo | None, utc: bool, series: Sequence[Series], notes: Notes, times: Times
 ) -> Seconds:
     """A column of the log. Its local times are in `zone`, or in the one that the readings state."""
     column, seconds = times.column, times.seconds(order)
@@ -79,10 +89,9 @@ def log_seconds(
         if any(_has_local_offsets(part) for part in series):
             problem = f"{column.cite(local.argmax())} has no offset, but the readings have one."
             raise AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
-        notes.add(
+        notes.warn(
             "The failure log's times have no offset, and are read as UTC like the readings. If "
-            "they are local times, pass --timezone.",
-            warning=True,
+            "they are local times, pass --timezone."
         )
     return seconds
 

@@ -1,4 +1,4 @@
-"""From a fridge's tracks to its minutes. Every choice here sees the whole record."""
+"""From a fridge's timelines to its minutes. Every choice here sees the whole record."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -11,7 +11,14 @@ from fridgebench.importing.changes import evidence_of_changes, held_means
 from fridgebench.importing.energy import energy_kind, interval_power, running_total, total_power
 from fridgebench.importing.notes import Notes, duration
 from fridgebench.importing.options import Options
-from fridgebench.importing.tracks import ENERGY, MINUTES, Track, Tracks, Values
+from fridgebench.importing.timelines import (
+    ENERGY,
+    MINUTES,
+    Timeline,
+    Timelines,
+    Values,
+    measured_seconds,
+)
 from fridgebench.tables.minutes import MAX_GAP_YEARS, minute_means
 from fridgebench.tables.table import AmbiguityError
 from fridgebench.tables.times import Seconds
@@ -29,23 +36,22 @@ class Grid:
     samples: NDArray[np.float32]
 
 
-def on_the_grid(tracks: Tracks, changes: Collection[str], options: Options, notes: Notes) -> Grid:
+def on_the_grid(
+    timelines: Timelines, changes: Collection[str], options: Options, notes: Notes
+) -> Grid:
     """`changes` names the sensors whose files say that they log only changes."""
-    known = {key: t.seconds[np.isfinite(t.values)] for key, t in tracks.items()}
-    tracks = {key: tracks[key] for key in sorted(tracks) if len(known[key])}
-    held = [key for key in tracks if _is_held(*key, tracks[key], changes, options, notes)]
-    start, last = min(known[k][0] for k in tracks) // 60 * 60, max(known[k][-1] for k in tracks)
+    logs = {key: t for key, t in sorted(timelines.items()) if np.isfinite(t.values).any()}
+    held = [key for key in logs if _is_held(*key, logs[key], changes, options, notes)]
+    first, last = measured_seconds(logs)[[0, -1]]
     # A last value holds for as long as any of these logs is known to have run.
-    until = min(
-        max((tracks[k].seconds[-1] for k in held), default=last), last + MAX_GAP_YEARS * YEAR * 60
-    )
+    until = max((logs[key].seconds[-1] for key in held), default=last)
+    start, until = first // 60 * 60, min(until, last + MAX_GAP_YEARS * YEAR * 60)
     length = int((max(last, until) - start) // 60) + 1
-    sensors = [sensor for sensor in SENSORS if any(key[0] == sensor for key in tracks)]
+    sensors = [sensor for sensor in SENSORS if any(key[0] == sensor for key in logs)]
     samples = np.full((length, len(sensors)), np.nan, np.float32)
-    for (sensor, kind), track in sorted(tracks.items(), key=lambda item: item[0][1] == MINUTES):
-        seconds, values, lasts = _readings(
-            sensor, kind, track, (sensor, kind) in held, options, notes
-        )
+    for key in sorted(logs, key=lambda key: key[1] == MINUTES):
+        sensor, kind = key
+        seconds, values, lasts = _readings(sensor, kind, logs[key], key in held, options, notes)
         if lasts:
             means = held_means(seconds, values, start, length)
             if kind != ENERGY:
@@ -53,8 +59,7 @@ def on_the_grid(tracks: Tracks, changes: Collection[str], options: Options, note
                 _note_held(sensor, np.diff(seconds, append=until)[np.isfinite(values)], notes)
         else:
             means = minute_means(((seconds - start) // 60).astype(np.intp), values, length)
-        column = samples[:, sensors.index(sensor)]
-        rows = ~np.isnan(means)
+        column, rows = samples[:, sensors.index(sensor)], ~np.isnan(means)
         if kind == MINUTES:  # these stand, but for their last, which may have been cut short
             end = int((seconds[-1] - start) // 60)
             rows[end] = np.isnan(column[end])
@@ -69,28 +74,32 @@ def on_the_grid(tracks: Tracks, changes: Collection[str], options: Options, note
 
 
 def _is_held(
-    sensor: str, kind: str, track: Track, changes: Collection[str], options: Options, notes: Notes
+    sensor: str,
+    kind: str,
+    log: Timeline,
+    changes: Collection[str],
+    options: Options,
+    notes: Notes,
 ) -> bool:
     if kind == MINUTES or options.hold is not None:
         return kind != MINUTES and bool(options.hold)
     if sensor in changes or kind == ENERGY:
         return sensor in changes
-    if (evidence := evidence_of_changes(sensor, track)) == 1:
-        notes.add(
+    if (evidence := evidence_of_changes(sensor, log)) == 1:
+        notes.warn(
             f"{sensor} may be logged only when it changes, and its gaps were left empty. Pass "
-            "--hold to keep each value until the next row, or --no-hold if they are true gaps.",
-            warning=True,
+            "--hold to keep each value until the next row, or --no-hold if they are true gaps."
         )
     return evidence == 2
 
 
 def _readings(
-    sensor: str, kind: str, track: Track, held: bool, options: Options, notes: Notes
+    sensor: str, kind: str, log: Timeline, held: bool, options: Options, notes: Notes
 ) -> tuple[Seconds, Values, bool]:
     """Times and values in the sensor's own unit, and whether each lasts until the next."""
     if kind == ENERGY:
-        meaning = options.energy or energy_kind(track)
-        if meaning is None and len(np.unique(track.known().seconds)) > 1:
+        meaning = options.energy or energy_kind(log)
+        if meaning is None and len(np.unique(log.known().seconds)) > 1:
             raise AmbiguityError(
                 f"The energy for {sensor} could be a running total, or what each interval used.",
                 "--energy total or --energy interval",
@@ -98,19 +107,19 @@ def _readings(
             )
         if meaning == "interval":
             notes.add(f"{sensor} is the energy of each interval, divided by its length.")
-            return *interval_power(track), False
+            return *interval_power(log), False
         notes.add(f"{sensor} is the rise of a running total, divided by the time that it took.")
-        return *total_power(track, held), True
+        return *total_power(log, held), True
     if sensor == "energy_kwh" and kind != MINUTES and options.energy != "total":
-        falls = np.count_nonzero(np.diff(track.values) < 0)
-        if options.energy or (falls > 1 and energy_kind(track) == "interval"):
+        falls = np.count_nonzero(np.diff(log.values) < 0)
+        if options.energy or (falls > 1 and energy_kind(log) == "interval"):
             notes.add(
                 f"{sensor} should be a running total, so the energy of each interval was added up. "
                 "--energy interval confirms this, and --energy total undoes it.",
                 warning=options.energy is None,
             )
-            return *running_total(track), False
-    return track.seconds, track.values, held
+            return *running_total(log), False
+    return log.seconds, log.values, held
 
 
 def _note_held(sensor: str, spans: Seconds, notes: Notes) -> None:

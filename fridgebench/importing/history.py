@@ -20,12 +20,18 @@ from fridgebench.data.fridge import Fridge, raw_samples
 from fridgebench.data.store import MANIFEST, open_store
 from fridgebench.errors import DamagedStoreError, FridgeBenchError
 from fridgebench.importing.clock import stored_to_utc
+from fridgebench.importing.failures import shifted
 from fridgebench.importing.options import Options
-from fridgebench.importing.tracks import MINUTES, Track, Tracks, track_of
+from fridgebench.importing.timelines import MINUTES, Timeline, Timelines, timeline_of
 
 HISTORY_VERSION = 1
 READINGS_FILE = "readings.parquet"
 _ENTRY = "history"
+_PACKING = {
+    "compression": "zstd",
+    "use_dictionary": ["rank", "value"],
+    "column_encoding": {"second": "DELTA_BINARY_PACKED"},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +46,7 @@ class History:
     """
 
     options: Options = field(default_factory=Options)
-    tracks: Tracks = field(default_factory=dict)
+    timelines: Timelines = field(default_factory=dict)
     utc: bool | None = None
     changes: frozenset[str] = frozenset()
     places: dict[str, str] = field(default_factory=dict)
@@ -50,41 +56,26 @@ class History:
 
     def in_utc(self, zone: tzinfo) -> "History":
         """Move times that were stored as written, now that their zone is known."""
-        tracks = {
-            k: t._replace(seconds=stored_to_utc(t.seconds, zone)) for k, t in self.tracks.items()
+        timelines = {
+            k: t._replace(seconds=stored_to_utc(t.seconds, zone)) for k, t in self.timelines.items()
         }
         wall = np.array([60.0 * episode.failure_start for episode in self.episodes])
         shifts = (stored_to_utc(wall, zone) - wall) // 60
         episodes = tuple(map(shifted, self.episodes, map(int, shifts)))
-        return replace(self, tracks=tracks, episodes=episodes, utc=True)
-
-
-def shifted(episode: Episode, minutes: int) -> Episode:
-    onset = episode.degradation_start
-    return replace(
-        episode,
-        failure_start=episode.failure_start + minutes,
-        failure_end=episode.failure_end + minutes,
-        degradation_start=None if onset is None else onset + minutes,
-    )
+        return replace(self, timelines=timelines, episodes=episodes, utc=True)
 
 
 def write_history(folder: Path, history: History) -> dict[str, Any]:
     """Write the readings, and return the manifest's `origin`."""
-    keys = sorted(history.tracks)
-    seconds, ranks, values = map(
-        np.concatenate, zip(*(history.tracks[key] for key in keys), strict=True)
-    )
+    timelines = dict(sorted(history.timelines.items()))
+    seconds, ranks, values = map(np.concatenate, zip(*timelines.values(), strict=True))
     table = pa.table({"second": seconds.astype(np.int64), "rank": ranks, "value": values})
     with (folder / READINGS_FILE).open("wb") as file:
-        packing = {"use_dictionary": ["rank", "value"], "compression": "zstd"}
-        parquet.write_table(
-            table, file, column_encoding={"second": "DELTA_BINARY_PACKED"}, **packing
-        )
+        parquet.write_table(table, file, **_PACKING)
     entry = {
         "version": HISTORY_VERSION,
         "sha256": hashlib.sha256((folder / READINGS_FILE).read_bytes()).hexdigest(),
-        "tracks": [[*key, len(history.tracks[key].values)] for key in keys],
+        "timelines": [[*key, len(timeline.values)] for key, timeline in timelines.items()],
         "options": asdict(history.options),
         "utc": history.utc,
         "changes": sorted(history.changes),
@@ -112,39 +103,35 @@ def read_history(folder: Path) -> History:
         split=fridge.split,
         files=tuple(store.origin.get("files", ())),
     )
-    if entry is None:
-        return replace(history, tracks=_minute_tracks(fridge, first_minute))
-    path = folder / READINGS_FILE
-    return replace(
-        history,
-        options=Options(**entry["options"]),
-        tracks=_read_tracks(path, entry) if path.exists() else _minute_tracks(fridge, first_minute),
-        utc=entry["utc"],
-        changes=frozenset(entry["changes"]),
-        places=entry["places"],
-    )
+    if entry is not None:
+        options, changes = Options(**entry["options"]), frozenset(entry["changes"])
+        history = replace(
+            history, options=options, utc=entry["utc"], changes=changes, places=entry["places"]
+        )
+        if (folder / READINGS_FILE).exists():
+            return replace(history, timelines=_read_timelines(folder / READINGS_FILE, entry))
+    return replace(history, timelines=_minute_timelines(fridge, first_minute))
 
 
-def _read_tracks(path: Path, entry: dict[str, Any]) -> Tracks:
+def _read_timelines(path: Path, entry: dict[str, Any]) -> Timelines:
     data = path.read_bytes()
     if hashlib.sha256(data).hexdigest() != entry["sha256"]:
         raise DamagedStoreError(
             f"{path} was changed after it was written. Restore it, or delete it to go on from the "
             "stored minutes."
         )
-    table = parquet.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
-    ends = np.cumsum([rows for *_, rows in entry["tracks"]])[:-1]
-    parts = (np.split(column.to_numpy(), ends) for column in table.columns)
-    return {
-        (sensor, kind): Track(seconds.astype(float), ranks, values)
-        for (sensor, kind, _), seconds, ranks, values in zip(entry["tracks"], *parts, strict=True)
-    }
+    table, timelines = parquet.ParquetFile(pa.BufferReader(data)).read(use_threads=False), {}
+    for sensor, kind, rows in entry["timelines"]:
+        seconds, ranks, values = (column.to_numpy() for column in table[:rows].columns)
+        timelines[sensor, kind] = Timeline(seconds.astype(float), ranks, values)
+        table = table[rows:]
+    return timelines
 
 
-def _minute_tracks(fridge: Fridge, first_minute: int) -> Tracks:
+def _minute_timelines(fridge: Fridge, first_minute: int) -> Timelines:
     """All that is left where the single readings were not kept."""
     seconds = np.arange(first_minute, first_minute + len(fridge), dtype=np.float64) * 60
     return {
-        (sensor, MINUTES): track_of(seconds, means.astype(float)).known()
+        (sensor, MINUTES): timeline_of(seconds, means.astype(float)).known()
         for sensor, means in zip(fridge.sensors, raw_samples(fridge)[0].T, strict=True)
     }

@@ -15,6 +15,9 @@ class Notes:
     def add(self, remark: str, *, warning: bool = False) -> None:
         self._remarks[remark] = warning
 
+    def warn(self, remark: str) -> None:
+        self.add(remark, warning=True)
+
     def count(self, reason: str, column: Column, rows: Flags, *, warning: bool = False) -> None:
         """Count the flagged rows under `reason`, and keep the first as an example."""
         if rows.any():

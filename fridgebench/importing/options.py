@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from datetime import timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from numbers import Real
 from typing import Any
 
@@ -13,11 +13,13 @@ import pandas as pd
 
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.importing.clock import find_zone
-from fridgebench.importing.columns import check_mapping
 from fridgebench.tables.numbers import DECIMAL_MARKS
+from fridgebench.tables.table import name_key
 from fridgebench.tables.units import Unit, parse_unit, sensor_named, stored_unit, units_for
 from fridgesim.outputs import SENSORS
 
+TIME_ROLE = "timestamp"
+VALUE_ROLE = "value"
 ENERGY_KINDS = ("total", "interval")
 _LONGEST_STEP = 86400
 
@@ -60,18 +62,38 @@ class Options:
 
 
 def check_options(columns: Any = None, units: Any = None, **given: Any) -> Options:
-    mapping = check_mapping(columns or {})
+    mapping = _check_mapping(columns or {})
     for name, known in (("decimal", DECIMAL_MARKS), ("energy", ENERGY_KINDS)):
         if given.get(name) not in (None, *known):
             raise FridgeBenchError(unknown(f"--{name}", given[name], known))
     if given.get("hold") not in (None, True, False):
         raise FridgeBenchError(f"hold is True, False or None, not {given['hold']!r}.")
-    checks: dict[str, Callable[[Any], object]]
-    checks = {"timezone": str, "hold": bool, "step": _step_seconds, "missing": _codes}
-    given |= {k: check(given[k]) for k, check in checks.items() if given.get(k) is not None}
-    if given.get("timezone") is not None:
-        find_zone(given["timezone"])
+    for name, check in (("timezone", _zone), ("hold", bool), ("step", _step), ("missing", _codes)):
+        if given.get(name) is not None:
+            given[name] = check(given[name])
     return Options(mapping, _check_units(units or {}, mapping), **given)
+
+
+def check_start(start: object) -> datetime | None:
+    if start is None:
+        return None
+    with suppress(ValueError):
+        if isinstance(start, str | date):
+            return datetime.fromisoformat(str(start))
+    raise FridgeBenchError(f"--start is like 2024-01-31 or '2024-01-31 14:05', not {start!r}.")
+
+
+def _check_mapping(columns: Mapping[Any, str]) -> dict[str, str]:
+    """The mapping with text for keys, and each sensor spelled as in `SENSORS`."""
+    if not isinstance(columns, Mapping):
+        raise FridgeBenchError(f'columns is a dict such as {{"P": "power_w"}}, not {columns!r}.')
+    roles = {name_key(role): role for role in (*SENSORS, TIME_ROLE, VALUE_ROLE)}
+    roles[name_key("duty_cycle_15m")] = "duty_cycle"
+    for key, sensor in columns.items():
+        if name_key(str(sensor)) not in roles:
+            swapped = " The column comes first: COLUMN=SENSOR." if key in SENSORS else ""
+            raise FridgeBenchError(unknown("sensor", sensor, SENSORS) + swapped)
+    return {str(key).strip(): roles[name_key(sensor)] for key, sensor in columns.items()}
 
 
 def _check_units(units: Mapping[str, str], mapping: Mapping[str, str]) -> dict[str, str]:
@@ -89,7 +111,12 @@ def _check_units(units: Mapping[str, str], mapping: Mapping[str, str]) -> dict[s
     return checked
 
 
-def _step_seconds(step: object) -> float:
+def _zone(zone: object) -> str:
+    find_zone(str(zone))
+    return str(zone)
+
+
+def _step(step: object) -> float:
     # pandas would take a bare number for nanoseconds.
     if isinstance(step, timedelta) or (isinstance(step, str) and re.search(r"[a-zA-Z:]", step)):
         with suppress(ValueError, OverflowError):

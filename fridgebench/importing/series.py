@@ -1,24 +1,23 @@
 """From a fridge's tables to timed values in the paper's units."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from functools import cached_property
 
 import numpy as np
 import pyarrow.compute as pc
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.importing.clock import OFFSET_REWRITE, TIMEZONE_FLAG, place_times
-from fridgebench.importing.columns import Pick, Stream
+from fridgebench.importing.clock import place_times
+from fridgebench.importing.columns import Pick, Stream, unit_column
 from fridgebench.importing.entities import entity_names, find_mixed_sources
 from fridgebench.importing.notes import Notes
 from fridgebench.importing.options import Options
-from fridgebench.importing.tracks import ENERGY, READINGS, Track, Values, track_of
+from fridgebench.importing.timelines import ENERGY, READINGS, Timeline, Values, timeline_of
 from fridgebench.tables.minutes import FLOAT32_OVERFLOW
 from fridgebench.tables.numbers import Numbers, is_number
 from fridgebench.tables.table import (
-    AmbiguityError,
     Column,
     Flags,
     Rows,
@@ -50,22 +49,32 @@ class Series:
     """One sensor's readings from one file.
 
     Attributes:
-        kind: `ENERGY` where the values are energy that stands for power, else `READINGS`.
-        stamps: the times as they were written.
-        zone: the zone that local times were read in.
-        track: the same readings in order, with the rows where the sensor went missing.
+        units: those that the file had.
+        stamps: the rows' times as they were written, and `seconds` as they were read.
+        zone: the zone that local times were read in; None if times stay as written.
+        values: NaN where a row has no reading.
+        lost: the rows that say that the sensor went missing.
     """
 
     sensor: str
-    kind: str
     label: str
     units: tuple[Unit, ...]
     stamps: Column
     seconds: Seconds
-    utc: Flags
     zone: tzinfo | None
     values: Values
-    track: Track
+    lost: Flags
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """Which of the fridge's timelines it belongs to."""
+        as_stored = self.units[0].stored == stored_unit(self.sensor).name
+        return self.sensor, READINGS if as_stored else ENERGY
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        rows = np.isfinite(self.values) | self.lost
+        return timeline_of(self.seconds[rows], self.values[rows])
 
 
 def read_series(
@@ -79,29 +88,11 @@ def read_series(
     seconds, zone = place_times(times, seconds, options.zone, notes)
     timed = np.flatnonzero(np.isfinite(seconds))
     stream.table.take(timed).require_aligned()
-    found = []
+    stamps, seconds, found = stream.stamps.take(timed), seconds[timed], []
     for pick in stream.picks:
         values, lost, units = _read_values(stream, pick, timed, options, notes)
-        known = np.isfinite(values)
-        rows, utc = timed[known], times.utc[timed[known]] | (zone is not None)
-        stamps = stream.stamps if len(rows) == len(seconds) else stream.stamps.take(rows)
-        kind = READINGS if units[0].stored == stored_unit(pick.sensor).name else ENERGY
-        track = track_of(seconds[timed[known | lost]], values[known | lost])
-        what = (pick.sensor, kind, pick.label, units)
-        found.append(Series(*what, stamps, seconds[rows], utc, zone, values[known], track))
+        found.append(Series(pick.sensor, pick.label, units, stamps, seconds, zone, values, lost))
     return found
-
-
-def require_one_clock(series: Sequence[Series]) -> None:
-    aware = next((part for part in series if part.utc.any()), None)
-    local = next((part for part in series if not part.utc.all()), None)
-    if aware is not None and local is not None:
-        raise AmbiguityError(
-            f"{local.stamps.cite(local.utc.argmin())} has no offset, but "
-            f"{aware.stamps.cite(aware.utc.argmax())} is tied to UTC.",
-            TIMEZONE_FLAG,
-            OFFSET_REWRITE,
-        )
 
 
 def _note_untimed(stream: Stream, untimed: Flags, notes: Notes) -> None:
@@ -166,16 +157,15 @@ def _read_values(
     notes.count(reason, column, numbers.unreadable, warning=True)
     coded = np.isin(numbers.values, options.missing or ())
     notes.count(f"Codes taken as missing in {pick.label}", column, coded)
-    if pick.units is not None and sensor not in options.units and unit.name != "on/off":
-        numbers = _with_unit_column(numbers, pick.units.take(timed))
+    if sensor not in options.units and unit.name != "on/off" and (own := unit_column(stream, pick)):
+        numbers = _with_unit_column(numbers, own.take(timed))
     units = tuple(parse_unit(text) or unit for text in numbers.units) or (unit,)
     if sensor == "power_w" and units[0].stored == "kWh":
         unit = unit if unit.stored == "kWh" else units[0]
     elif sensor == "power_w" and not numbers.units and _names_energy(pick.name, stated):
-        notes.add(
+        notes.warn(
             f"{pick.label} was read as power, but its name suggests energy. If it is, pass --unit "
-            "power_w=Wh or --unit power_w=kWh.",
-            warning=True,
+            "power_w=Wh or --unit power_w=kWh."
         )
     values = in_stored_unit(column, numbers, sensor, unit)
     huge = np.abs(values) >= FLOAT32_OVERFLOW

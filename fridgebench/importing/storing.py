@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,9 @@ from fridgebench.importing.history import (
     require_known_version,
     write_history,
 )
-from fridgebench.importing.recording import Recording, assemble, check_request
-from fridgebench.importing.sources import Source
+from fridgebench.importing.options import Options
+from fridgebench.importing.recording import Recording, assemble
+from fridgebench.importing.sources import Source, source_paths
 from fridgebench.release.layout import is_release_folder
 from fridgebench.tables.grid import within_memory
 
@@ -77,6 +79,8 @@ def import_recording(
         overwrite: replace an earlier import of this name.
         append: add to an earlier import, if there is one, whose arguments are the defaults.
     """
+    arguments = dict(locals())
+    flags = {flag.name: arguments[flag.name] for flag in fields(Options)}
     root = Path(root).expanduser()
     folder = root / IMPORTED_FOLDER / check_name(name)
     if append and overwrite:
@@ -84,21 +88,17 @@ def import_recording(
             "--append keeps the earlier import, and --overwrite replaces it. Pass one."
         )
     _require_free(root, name, overwrite or append)
-    request = check_request(
-        source, name, failures, split, start, columns=columns, units=units, date_order=date_order,
-        timezone=timezone, decimal=decimal, encoding=encoding, sheet=sheet, hold=hold,
-        energy=energy, step=step, missing=missing,
-    )  # fmt: skip
-    paths = [] if isinstance(request.source, pd.DataFrame) else request.source
+    paths = source_paths(source)
+    add_to = partial(assemble, paths or source, name, failures, split, start, flags)
     with within_memory(", ".join(map(str, paths[:3])) or "The DataFrame"):
         # Bad input creates no folder, but an append has to read under the lock what it adds to.
-        read = None if append and folder.parent.exists() else assemble(request, History())
+        read = None if append and folder.parent.exists() else add_to(History())
         # One lock for all imports comes first, as names that differ in case have different locks.
         with locked(folder.with_name(".imports")), locked(folder):
             _require_free(root, name, overwrite or append)
             if append and folder.exists():
-                read = assemble(request, read_history(folder))
-            recording, history = read or assemble(request, History())
+                read = add_to(read_history(folder))
+            recording, history = read or add_to(History())
             files = tuple(dict.fromkeys([*history.files, *(path.name for path in paths)]))
             _store(folder, recording.fridge, replace(history, files=files))
             return replace(recording, fridge=open_store(folder)[name])

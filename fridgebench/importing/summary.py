@@ -6,16 +6,15 @@ from datetime import timedelta
 import numpy as np
 
 from fridgebench.data.fridge import Fridge, raw_samples
-from fridgebench.importing.changes import GAP_STEPS
 from fridgebench.importing.notes import Notes, duration
 from fridgebench.importing.series import Series
-from fridgebench.importing.tracks import Tracks, usual_step
+from fridgebench.importing.timelines import GAP_STEPS, Timelines, measured_seconds, usual_step
 from fridgebench.tables.times import Seconds
 from fridgesim.outputs import OUTPUTS
 
 
 def describe(
-    fridge: Fridge, utc: bool, tracks: Tracks, series: Sequence[Series], notes: Notes
+    fridge: Fridge, utc: bool, timelines: Timelines, series: Sequence[Series], notes: Notes
 ) -> str:
     samples, _ = raw_samples(fridge)
     filled = np.flatnonzero(~np.isnan(samples).all(axis=1))
@@ -27,8 +26,7 @@ def describe(
     ]
     steps = []
     for sensor, values in zip(fridge.sensors, samples.T, strict=True):
-        own = [track.known().seconds for key, track in tracks.items() if key[0] == sensor]
-        times, means = np.sort(np.concatenate(own)), values[~np.isnan(values)].astype(float)
+        times, means = measured_seconds(timelines, sensor), values[~np.isnan(values)].astype(float)
         steps.append(usual_step(times))
         lines.append(_describe_source(sensor, [part for part in series if part.sensor == sensor]))
         lines += _describe_readings(means, times, steps[-1]) if len(means) else []

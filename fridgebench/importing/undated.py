@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import PurePath
 
 import numpy as np
@@ -12,37 +12,54 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.importing.columns import UNDATED_ADVICE
+from fridgebench.importing.notes import Notes
 from fridgebench.importing.options import Options
 from fridgebench.tables.numbers import is_number
-from fridgebench.tables.table import AmbiguityError, Column, Table, sample_cells
-from fridgebench.tables.time_columns import with_clock
-from fridgebench.tables.times import parse_times
+from fridgebench.tables.table import AmbiguityError, Table, sample_cells
+from fridgebench.tables.time_columns import find_time_column, is_clock, with_clock
+from fridgebench.tables.times import parse_times, time_likeness
+
+UNDATED_ADVICE = (
+    " If the rows have only clock times, pass --start with the day of the earliest, as in --start "
+    "2024-01-31. If they have no times, pass --step too, as in --step 1s."
+)
 
 _NAMED_DAY = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:[T_ -]?(\d\d)[-_.:]?(\d\d)[-_.:]?(\d\d)?)?"
     r"(?!\d)"
 )
-_CLOCK = re.compile(r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]\.?m\.?)?")
 _MIDNIGHT_SECONDS = 2 * 3600  # a longer step back is a new day; clocks go back by less
 
 
-def is_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell))
+def with_times(table: Table, start: datetime | None, options: Options, notes: Notes) -> Table:
+    """Add a column of times to a table that lacks one, where the flags or its name give them."""
+    begin = start or start_in_name(table.source)
+    clocks = (is_clock(cell) for column in table.columns for cell in sample_cells(column))
+    if not (options.step or (begin and any(clocks))) or is_dated(table):
+        return table
+    if begin is None:
+        problem = f"{table.source} has no times, and its name does not say when it starts."
+        flag = "--start with the time of its first row, as in --start '2024-01-31 14:05'"
+        raise AmbiguityError(problem, flag, "name the file by its day, as in 2024-01-31.csv")
+    if start is None:
+        remark = "Files without dates are dated by their names, or else by --start."
+        notes.add(remark, warning=not options.step)
+    if options.step:
+        return _with_steps(table, begin, options)
+    return _with_days(table, begin, named=start is None)
+
+
+def is_dated(table: Table) -> bool:
+    """A date above a table without any must not pass for a column of them."""
+    column = find_time_column(table)
+    if column is None or column.filled().mean() <= 0.5:
+        return False
+    return bool(np.median([time_likeness(cell) > 0 for cell in sample_cells(column)]) > 0.5)
 
 
 def is_value(cell: str) -> bool:
     number = is_number(cell) and cell.casefold() not in ("n", "y")  # more often a column's name
     return number or cell.casefold() in ("nan", "na", "n/a", "null", "none", "-")
-
-
-def check_start(start: object) -> datetime | None:
-    if start is None:
-        return None
-    with suppress(ValueError):
-        if isinstance(start, str | date):
-            return datetime.fromisoformat(str(start))
-    raise FridgeBenchError(f"--start is like 2024-01-31 or '2024-01-31 14:05', not {start!r}.")
 
 
 def start_in_name(source: str) -> datetime | None:
@@ -54,12 +71,8 @@ def start_in_name(source: str) -> datetime | None:
     return None
 
 
-def with_steps(table: Table, start: datetime | None, options: Options) -> Table:
+def _with_steps(table: Table, start: datetime, options: Options) -> Table:
     """Add a column of times. An empty line takes a step too, as its value is missing."""
-    if start is None:
-        problem = f"{table.source} has no times, and its name does not say when it starts."
-        flag = "--start with the time of its first row, as in --start '2024-01-31 14:05'"
-        raise AmbiguityError(problem, flag, "name the file by its day, as in 2024-01-31.csv")
     table = _with_decimal_commas(table, options)
     first = table.columns[0]
     spacing = 2 if len(first) > 10 and (np.diff(first.lines) == 2).all() else 1  # double-spaced
@@ -72,7 +85,7 @@ def with_steps(table: Table, start: datetime | None, options: Options) -> Table:
     return _with_column(table, "time by --step", cells)
 
 
-def with_days(table: Table, start: datetime, named: bool) -> Table:
+def _with_days(table: Table, start: datetime, named: bool) -> Table:
     """Add a column of dates, which move on wherever the clock passes midnight."""
     first_day = np.datetime64(start.date())
     dated = _with_column(table, "start date", pa.repeat(str(first_day), len(table)))
@@ -86,9 +99,8 @@ def with_days(table: Table, start: datetime, named: bool) -> Table:
 
 
 def _with_column(table: Table, name: str, cells: pa.Array) -> Table:
-    first = table.columns[0]
-    column = Column(table.source, len(table.columns) + 1, name, cells, first.lines)
-    column = replace(column, line_word=first.line_word, above=first.above)
+    position = len(table.columns) + 1
+    column = replace(table.columns[0], position=position, name=name, cells=cells, unit="")
     return replace(table, columns=(*table.columns, column))
 
 

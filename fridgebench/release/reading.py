@@ -204,7 +204,7 @@ def _read_any(path: Path, log: FailureLog | None) -> _Record:
     _require_one_clock(times, seconds, bool(times.utc.any()))
     table, seconds = table.take(timed), seconds[timed]
     table.require_aligned()
-    require_span([(times.column.take(timed), seconds)])
+    require_span([(times.column.take(timed), seconds)], np.sort(seconds))
     start = seconds.min() // 60 * 60
     minutes = ((seconds - start) // 60).astype(np.intp)
     columns = _named_columns(table, () if log else _INDICATORS)

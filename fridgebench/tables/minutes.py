@@ -17,26 +17,34 @@ FLOAT32_OVERFLOW = 2.0**128 - 2.0**103  # anything smaller rounds to a finite fl
 Timed = tuple[Column, Seconds]
 
 
-def require_span(parts: Sequence[Timed]) -> None:
-    """Refuse a mistyped year before the minutes up to it are allocated."""
-    seconds = np.sort(np.concatenate([seconds for _, seconds in parts]))
-    span, gap = seconds[-1] - seconds[0], np.diff(seconds).max(initial=0)
-    year = YEAR * 60
-    if span > MAX_SPAN_YEARS * year or gap > MAX_GAP_YEARS * year:
+def require_span(parts: Sequence[Timed], record: Seconds) -> None:
+    """Refuse a mistyped year in `parts` before the minutes of the whole `record` are allocated."""
+    cited, _ = beside_long_gap(parts, record, MAX_GAP_YEARS * YEAR * 60)
+    if cited or record[-1] - record[0] > MAX_SPAN_YEARS * YEAR * 60:
         raise FridgeBenchError(
-            f"{beyond_longest_gap(parts)} makes the record run from "
-            f"{to_datetime(seconds[0]).date()} to {to_datetime(seconds[-1]).date()}. A record may "
+            f"{cited or _cite(parts, record[[-1, 0]])} makes the record run from "
+            f"{to_datetime(record[0]).date()} to {to_datetime(record[-1]).date()}. A record may "
             f"span {MAX_SPAN_YEARS} years, with no gap of over {MAX_GAP_YEARS} years. Correct the "
             "date if it is mistyped, or make each period a fridge of its own."
         )
 
 
-def beyond_longest_gap(parts: Sequence[Timed]) -> str:
-    """Cite the time next to the longest gap, on the side that has fewer readings."""
-    ordered = np.sort(np.concatenate([seconds for _, seconds in parts]))
-    before = int(np.diff(ordered).argmax())
-    stray = ordered[before] if before + 1 < len(ordered) / 2 else ordered[before + 1]
-    return next(c.cite((seconds == stray).argmax()) for c, seconds in parts if stray in seconds)
+def beside_long_gap(parts: Sequence[Timed], record: Seconds, limit: float) -> tuple[str, float]:
+    """Cite a time of `parts` next to a gap over `limit`, and give that gap's length.
+
+    `record` is in order. The side that has fewer readings is the likelier to be mistyped.
+    """
+    gaps = np.diff(record)
+    for before in sorted(np.flatnonzero(gaps > limit), key=lambda place: -gaps[place]):
+        ends = record[before : before + 2]
+        if cited := _cite(parts, ends if before + 1 < len(record) / 2 else ends[::-1]):
+            return cited, gaps[before]
+    return "", 0
+
+
+def _cite(parts: Sequence[Timed], moments: Seconds) -> str:
+    found = (c.cite((own == at).argmax()) for at in moments for c, own in parts if at in own)
+    return next(found, "")
 
 
 def minute_means(

@@ -37,6 +37,10 @@ def find_time_column(table: Table) -> Column | None:
     return min(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
 
 
+def is_clock(cell: str) -> bool:
+    return bool(re.search(_CLOCK, cell))
+
+
 def with_clock(dates: Column, columns: Iterable[Column]) -> Column:
     """`dates`, joined with its clock times and its AM or PM if those are among the `columns`."""
     others = [column for column in columns if column is not dates]
