@@ -9,10 +9,10 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.tables.grid import MAX_FILE_BYTES, require_size
+from fridgebench.tables.grid import require_size
 
 MAX_MEMBERS = 10_000
 ZIP = b"PK\x03\x04"
@@ -30,7 +30,7 @@ _REFUSED = {
     b"|".join(_PACKERS): "compressed inside an archive. Unpack it first",
 }
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
-_CHUNK_BYTES = 1 << 24
+_CHUNK_BYTES = 1 << 20
 
 
 def contents(path: Path) -> Iterator[tuple[str, bytes]]:
@@ -55,22 +55,22 @@ def _read_bytes(path: Path) -> bytes:
     try:
         require_size(str(path), size=path.stat().st_size)
         with path.open("rb") as file:
-            data = file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
+            return _read_within_limit(file, str(path))
     except FileNotFoundError:
         raise FridgeBenchError(f"{path} does not exist. Check the path.") from None
-    require_size(str(path), size=len(data))
-    return data
+
+
+def _read_within_limit(stream: IO[bytes], source: str) -> bytes:
+    """A pipe or a small compressed file must not fill the memory before it is refused."""
+    data = io.BytesIO()
+    while data.write(stream.read(_CHUNK_BYTES)):
+        require_size(source, size=data.tell())
+    return data.getvalue()
 
 
 def _unpack(data: bytes, source: str) -> Iterator[tuple[str, bytes]]:
-    for start, unpack in _PACKERS.items():
-        if re.match(start, data):
-            # Measured first, so that a small file cannot fill the memory before it is refused.
-            stream, size = unpack(io.BytesIO(data)), 0
-            while chunk := stream.read(_CHUNK_BYTES):
-                require_size(source, size=(size := size + len(chunk)))
-            data = unpack(io.BytesIO(data)).read()
-            break
+    if unpack := next((_PACKERS[start] for start in _PACKERS if re.match(start, data)), None):
+        data = _read_within_limit(unpack(io.BytesIO(data)), source)
     archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(ZIP) else None
     if archive is None or {"[Content_Types].xml", "mimetype"} & {*archive.namelist()}:
         yield source, data
@@ -82,5 +82,5 @@ def _unpack(data: bytes, source: str) -> Iterator[tuple[str, bytes]]:
             f"{source} holds {len(names):,} files. An archive may hold 1 to {MAX_MEMBERS:,}."
         )
     for name in names:
-        with archive.open(name) as member:  # the stated size is a limit, should it be false
-            yield f"{source}/{name}", member.read(archive.getinfo(name).file_size + 1)
+        with archive.open(name) as member:
+            yield f"{source}/{name}", _read_within_limit(member, source)

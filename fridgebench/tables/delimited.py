@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -11,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.tables.grid import gather, name_columns, require_size
+from fridgebench.tables.grid import gather, require_size, table_of
 from fridgebench.tables.layout import (
     HEAD_ROWS,
     Expected,
@@ -62,8 +63,7 @@ def read_delimited(text: str, source: str, expected: Expected) -> Table | None:
     else:
         rows = _numbered_rows(body, separator, layout, source)
         arrays, lines, overlong = gather(source, rows, layout.width)
-    columns = name_columns(source, layout, arrays, lines)
-    return Table(source, columns, separator, None, overlong, layout.top, layout.unread)
+    return replace(table_of(source, layout, arrays, lines), separator=separator, overlong=overlong)
 
 
 def _lines(text: str) -> Iterator[re.Match[str]]:
@@ -113,8 +113,8 @@ def _choose_layout(
     if len(separators) > 1 and found:
         # The names can't be matched to the columns, so those go by position only.
         separator, layout = found[0]
-        width = layout.data_width
-        return separator, Layout(layout.body, layout.body, (), (), width, width, layout.above)
+        nameless = replace(layout, names=(), units=(), top=layout.body, width=layout.data_width)
+        return separator, nameless
     return found[0] if found else None
 
 

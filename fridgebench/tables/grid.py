@@ -1,8 +1,9 @@
-"""From rows of text to a table's columns."""
+"""Building a table from its cells, within the limits of size."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from itertools import islice, zip_longest
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from fridgebench.errors import FridgeBenchError
 from fridgebench.tables.layout import Layout, Row, filled_width
-from fridgebench.tables.table import Column
+from fridgebench.tables.table import Column, Table
 
 MAX_FILE_BYTES = 1_000_000_000
 MAX_CELLS = 200_000_000
@@ -58,17 +59,13 @@ def gather(
     return arrays, np.array(lines, np.int64), frozenset(overlong)
 
 
-def name_columns(
-    source: str,
-    layout: Layout,
-    arrays: Sequence[pa.Array],
-    lines: NDArray[np.int64],
-    line_word: str = "line",
-    epoch_days: int = 0,
-) -> tuple[Column, ...]:
-    names, units = ([*row, *[""] * len(arrays)] for row in (layout.names, layout.units))
-    shared = (line_word, layout.above, epoch_days)
-    return tuple(
-        Column(source, place + 1, names[place], cells, lines, units[place], *shared)
-        for place, cells in enumerate(arrays)
+def table_of(
+    source: str, layout: Layout, arrays: Sequence[pa.Array], lines: NDArray[np.int64], **shared: Any
+) -> Table:
+    """`shared` holds further fields of `Column`, which are the same for all."""
+    parts = islice(zip_longest(layout.names, arrays, layout.units, fillvalue=""), len(arrays))
+    columns = tuple(
+        Column(source, position, name, cells, lines, unit, above=layout.above, **shared)
+        for position, (name, cells, unit) in enumerate(parts, 1)
     )
+    return Table(source, columns, lines_above=layout.top, unread=layout.unread)

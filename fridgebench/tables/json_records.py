@@ -3,15 +3,15 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.tables.grid import require_size
-from fridgebench.tables.table import Column, Table
+from fridgebench.tables.grid import require_size, table_of
+from fridgebench.tables.layout import Layout
+from fridgebench.tables.table import Table
 from fridgebench.tables.times import time_likeness
 
 MAX_DEPTH = 20
@@ -42,16 +42,12 @@ def read_json(text: str, source: str) -> Table | None:
     require_size(source, size=size, rows=len(rows), columns=len(names))
     word = "line" if len(documents) + len(unread) > 1 else "record"
     lines = np.array([line for line, _ in rows]) if word == "line" else np.arange(len(rows)) + 1
-    cells = (pa.array([row.get(name, "") for _, row in rows], pa.string()) for name in names)
-    first = Column(source, 0, "", pa.nulls(0), lines, line_word=word)
-    if word == "record" and isinstance(whole := documents[0][1], dict):
-        stated = _flat({k: v for k, v in whole.items() if not isinstance(v, list)}, "", 0, [])
-        first = replace(first, above="\n".join(map(": ".join, list(stated.items())[:100])))
-    columns = tuple(
-        replace(first, position=position, name=_text(name), cells=array)
-        for position, (name, array) in enumerate(zip(names, cells, strict=True), 1)
-    )
-    return Table(source, columns, unread=tuple(unread)) if columns else None
+    cells = [pa.array([row.get(name, "") for _, row in rows], pa.string()) for name in names]
+    whole = documents[0][1] if word == "record" and isinstance(documents[0][1], dict) else {}
+    stated = _flat({key: v for key, v in whole.items() if not isinstance(v, list)}, "", 0, [])
+    above = "\n".join(map(": ".join, list(stated.items())[:100]))
+    layout = Layout(list(map(_text, names)), above=above, unread=tuple(unread))
+    return table_of(source, layout, cells, lines, line_word=word) if names else None
 
 
 def _documents(text: str, source: str) -> tuple[list[tuple[int, Any]], list[int]]:

@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice, pairwise, zip_longest
+from itertools import dropwhile, islice, pairwise, takewhile, zip_longest
 
 from fridgebench.tables.numbers import is_number
 from fridgebench.tables.table import name_key, name_stem
@@ -53,12 +53,12 @@ class Layout:
     `above` is the text before `top`, and `unread` numbers those of its lines that look like data.
     """
 
-    top: int
-    body: int
-    names: Row
-    units: Row
-    width: int
-    data_width: int
+    names: Row = ()
+    units: Row = ()
+    top: int = 0
+    body: int = 0
+    width: int = 0
+    data_width: int = 0
     above: str = ""
     unread: tuple[int, ...] = ()
 
@@ -85,7 +85,7 @@ def find_layout(rows: Sequence[Row], expected: Expected) -> Layout | None:
     width = filled_width(rows[top])
     below = rows[top + 1] if top + 1 < len(rows) else ()
     units = any(below) and _is_units(below) and not any(map(_is_value, below))
-    return Layout(top, top + 1 + units, rows[top], (), width, width)
+    return Layout(rows[top], (), top, top + 1 + units, width, width)
 
 
 def filled_width(row: Row) -> int:
@@ -102,63 +102,72 @@ def _time_votes(rows: Sequence[Row], expected: Expected) -> Counter[int]:
     return votes
 
 
-def _find_series(rows: Sequence[Row], expected: Expected) -> Layout | None:
-    votes = _time_votes(rows, expected)
-    if not votes:
-        return None
-    place = min(votes, key=lambda candidate: (-votes[candidate], candidate))
+@dataclass(frozen=True)
+class _RowKinds:
+    """Tells a time series' rows apart, given the `place` of its times and its widest row."""
 
-    def is_timed(row: Row) -> bool:
-        return len(row) > place and expected.marks_row(row[place]) > 0
+    expected: Expected
+    place: int
+    widest: int = 0
 
-    widest = max(len(rows[index]) for index in voting_rows(len(rows)) if is_timed(rows[index]))
+    def is_timed(self, row: Row) -> bool:
+        return len(row) > self.place and self.expected.marks_row(row[self.place]) > 0
 
-    def is_reading(row: Row) -> bool:
-        others = [*row[:place], *row[place + 1 :]]
-        return is_timed(row) and (expected.least_width == 1 or any(map(is_number, others)))
+    def is_reading(self, row: Row) -> bool:
+        others = [*row[: self.place], *row[self.place + 1 :]]
+        alone = self.expected.least_width == 1
+        return self.is_timed(row) and (alone or any(map(is_number, others)))
 
-    def is_header(row: Row) -> bool:
-        if len(row) > place and name_key(row[place]) in _TIME_KEYS:
+    def is_header(self, row: Row) -> bool:
+        if len(row) > self.place and name_key(row[self.place]) in _TIME_KEYS:
             return filled_width(row) > 1 and not any(map(time_likeness, row))
-        filled = [cell for cell in row[:widest] if cell]  # beyond the data, it may hold notes
+        filled = filter(None, row[: self.widest])  # beyond the data, it may hold notes
         wordy = not any(cell[0] in "+-0123456789" and _is_value(cell) for cell in filled)
-        return (
-            filled_width(row) > max(place, expected.least_width - 1) and wordy and not is_timed(row)
-        )
+        wide = filled_width(row) > max(self.place, self.expected.least_width - 1)
+        return wide and wordy and not self.is_timed(row)
 
-    first_timed = next(index for index, row in enumerate(rows) if is_timed(row))
-    readings = (index for index, row in enumerate(rows) if is_reading(row))
-    first, *following = list(islice(readings, _SUMMARY_ROWS + 1)) or [first_timed]
-    # A summary above the table may have a few dated rows too. A better header then follows it.
-    for earlier, later in pairwise([first, *following]):
-        between = list(filter(is_header, rows[earlier + 1 : later]))
-        above = list(filter(is_header, rows[:first][-_HEADER_ROWS:]))
-        hits, hits_above = (max(map(expected.hits, part), default=0) for part in (between, above))
-        full = [row for row in between if sum(map(bool, row)) >= filled_width(rows[later])]
-        labelled = _shape(rows[earlier]) != _shape(rows[later])
-        if hits > hits_above or (full and labelled and full[-1] not in above):
-            first_timed = first = later
-    sampled = [rows[index] for index in (first, *voting_rows(len(rows))) if is_timed(rows[index])]
-    data_width = max(map(filled_width, sampled))
-    last = next((index for index in reversed(range(first)) if is_header(rows[index])), None)
-    headers: list[int] = []
-    while last is not None and last >= 0 and len(headers) < _HEADER_ROWS and is_header(rows[last]):
-        headers.append(last)
-        last -= 1
+
+def _find_series(rows: Sequence[Row], expected: Expected) -> Layout | None:
+    if not (votes := _time_votes(rows, expected)):
+        return None
+    kinds = _RowKinds(expected, min(votes, key=lambda place: (-votes[place], place)))
+    sampled = [rows[index] for index in voting_rows(len(rows)) if kinds.is_timed(rows[index])]
+    kinds = replace(kinds, widest=max(map(len, sampled)))
+    body, first = _first_rows(rows, kinds)
+    data_width = max(map(filled_width, [rows[first], *sampled]))
+    upwards = dropwhile(lambda index: not kinds.is_header(rows[index]), reversed(range(first)))
+    headers = list(takewhile(lambda i: kinds.is_header(rows[i]), islice(upwards, _HEADER_ROWS)))
     named = [index for index in headers if not _is_units(rows[index])] or headers
     top = max(named, key=lambda index: expected.hits(rows[index]), default=None)
     if top is None or (not expected.hits(rows[top]) and _is_note(rows, top, first, data_width)):
-        width = max(filled_width(row) for row in rows[first_timed:] if is_timed(row))
-        above_table = _above(rows, first_timed, rows[first], place)
-        return Layout(first_timed, first_timed, (), (), width, data_width, *above_table)
+        width = max(filled_width(row) for row in rows[body:] if kinds.is_timed(row))
+        above = _above(rows, body, rows[first], kinds.place)
+        return Layout((), (), body, body, width, data_width, *above)
     extra = [rows[i] for i in reversed(headers) if i > top or (i < top and _is_units(rows[i]))]
     units = ["\n".join(filter(None, cells)) for cells in zip_longest(*extra, fillvalue="")]
     # Cells that the header leaves unnamed are columns too, unless the data never fills them.
-    width = max(filled_width(rows[top]), min(len(rows[top]), data_width))
-    if len(rows[top]) > filled_width(rows[top]) and len(rows[first]) > len(rows[top]):
-        width = filled_width(rows[top])
-    above_table = _above(rows, top, rows[first], place)
-    return Layout(top, headers[0] + 1, rows[top], units, width, data_width, *above_table)
+    names, width = rows[top], filled_width(rows[top])
+    if len(rows[first]) <= len(names):
+        width = max(width, min(len(names), data_width))
+    above = _above(rows, top, rows[first], kinds.place)
+    return Layout(names, units, top, headers[0] + 1, width, data_width, *above)
+
+
+def _first_rows(rows: Sequence[Row], kinds: _RowKinds) -> tuple[int, int]:
+    """The table's first row with a time, and its first with a value too."""
+    timed = next(index for index, row in enumerate(rows) if kinds.is_timed(row))
+    readings = (index for index, row in enumerate(rows) if kinds.is_reading(row))
+    first, *following = list(islice(readings, _SUMMARY_ROWS + 1)) or [timed]
+    # A summary above the table may have a few dated rows too. A better header then follows it.
+    for earlier, later in pairwise([first, *following]):
+        between = list(filter(kinds.is_header, rows[earlier + 1 : later]))
+        above = list(filter(kinds.is_header, rows[:first][-_HEADER_ROWS:]))
+        hits, hits_above = (max(map(kinds.expected.hits, p), default=0) for p in (between, above))
+        full = [row for row in between if sum(map(bool, row)) >= filled_width(rows[later])]
+        labelled = _shape(rows[earlier]) != _shape(rows[later])
+        if hits > hits_above or (full and labelled and full[-1] not in above):
+            timed = first = later
+    return timed, first
 
 
 def _above(rows: Sequence[Row], top: int, data: Row, place: int) -> tuple[str, tuple[int, ...]]:

@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.tables.grid import require_size
+from fridgebench.tables.grid import require_size, table_of
+from fridgebench.tables.layout import Layout
 from fridgebench.tables.numbers import EITHER_WAY
-from fridgebench.tables.table import Column, Table
+from fridgebench.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +41,7 @@ def frame_table(frame: "pd.DataFrame", source: str = "the DataFrame") -> Table:
     for index in map(frame.index.get_level_values, range(frame.index.nlevels)):
         if index.name not in frame.columns and (index.name or index.dtype.kind in "MO"):
             named.append((str(index.name or "index"), index.to_series()))
-    return typed_table(source, [(name, _from_pandas(cells)) for name, cells in named])
+    return _typed_table(source, [(name, _from_pandas(cells)) for name, cells in named])
 
 
 def read_parquet(data: bytes, source: str) -> Table:
@@ -64,7 +65,7 @@ def read_parquet(data: bytes, source: str) -> Table:
         require_size(source, size=sum(_unpacked_bytes(c) for cs in table for c in cs.chunks))
         arrays = (column.combine_chunks() for column in table)
         names, nulls = file.schema_arrow.names, pa.nulls(len(table))
-        return typed_table(source, [(n, next(arrays) if n in flat else nulls) for n in names])
+        return _typed_table(source, [(n, next(arrays) if n in flat else nulls) for n in names])
     except MemoryError:
         raise
     except (pa.ArrowException, OSError, UnicodeError, OverflowError) as error:
@@ -73,13 +74,10 @@ def read_parquet(data: bytes, source: str) -> Table:
         ) from None
 
 
-def typed_table(source: str, named: list[tuple[str, pa.Array]]) -> Table:
+def _typed_table(source: str, named: list[tuple[str, pa.Array]]) -> Table:
     rows = np.arange(len(named[0][1]) if named else 0, dtype=np.int64) + 1
-    columns = tuple(
-        Column(source, position, name.strip(), _simple(cells), rows, line_word="row")
-        for position, (name, cells) in enumerate(named, 1)
-    )
-    return Table(source, columns)
+    layout = Layout([name.strip() for name, _ in named])
+    return table_of(source, layout, [_simple(cells) for _, cells in named], rows, line_word="row")
 
 
 def _unpacked_bytes(cells: pa.Array) -> int:

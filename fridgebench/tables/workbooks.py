@@ -10,7 +10,7 @@ from itertools import islice, repeat
 from typing import Any
 
 from fridgebench.errors import FridgeBenchError, unknown
-from fridgebench.tables.grid import MAX_COLUMNS, gather, name_columns, require_size
+from fridgebench.tables.grid import MAX_COLUMNS, gather, require_size, table_of
 from fridgebench.tables.layout import HEAD_ROWS, Expected, Row, find_layout
 from fridgebench.tables.table import UNCOMPUTED, AmbiguityError, Table, uncomputed
 from fridgebench.tables.typed import cell_text
@@ -113,5 +113,4 @@ def _read_sheet(book: _Workbook, source: str, wanted: Expected, sheet: str | Non
     rows = islice(enumerate(book.rows(best[0]), 1), layout.body, None)
     arrays, lines, _ = gather(source, ((line, row) for line, row in rows if any(row)), layout.width)
     epoch_days = (book.sheets[best[0]].parent.epoch - _USUAL_EPOCH).days
-    columns = name_columns(source, layout, arrays, lines, "row", epoch_days)
-    return Table(source, columns, lines_above=layout.top, unread=layout.unread)
+    return table_of(source, layout, arrays, lines, line_word="row", epoch_days=epoch_days)
