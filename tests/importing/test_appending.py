@@ -182,3 +182,26 @@ def test_a_recording_of_the_earlier_release_is_appended_to(root, append):
     after = append(rows("2024-03-01 00:05", header="time,P")).fridge
     pd.testing.assert_frame_equal(after.to_frame()[:6], frame)
     assert (after.to_frame()["power_w"][6:].tolist(), after.episodes) == ([80, 80], episodes)
+
+
+def test_readings_and_flags_stored_in_version_1_are_appended_to(root, append, minutes):
+    """The sample must never be made again. It is this file in Europe/Berlin, with one failure:
+
+    last_changed;Temp;Meter (Wh)
+    01/04/2024 12:00:00;41;5000
+    01/04/2024 12:01:00;32;5001
+    01/04/2024 12:01:00;50;5001
+    01/04/2024 12:02:00;-99;5003
+    01/04/2024 12:03:00;41;5004
+    """
+    shutil.copytree(Path(__file__).parent / "stored_v1", root)
+    with pytest.raises(FridgeBenchError, match="Column 2 is 'Temp' in an earlier import"):
+        append("time;Meter (Wh);Temp\n01/04/2024 12:05:00;5008;32\n")
+    new = ["12:03:00;41;5004", "12:03:30;59;5005", "12:05:00;32;5008"]
+    recording = append("time;Temp;Meter (Wh)\n" + "".join(f"01/04/2024 {row}\n" for row in new))
+    temperatures = {time[-5:]: c for time, c in minutes(recording, "temp_fridge_c").items()}
+    assert temperatures == {"10:00": 5, "10:01": 10, "10:03": 10, "10:04": 15, "10:05": 0}
+    assert list(minutes(recording).values()) == [60, 120, 60, 120, 120]
+    fridge = recording.fridge
+    assert (str(fridge.start), fridge.split) == ("2024-04-01 10:00:00", "train")
+    assert ([e.failure_start for e in fridge.episodes], recording.warnings) == ([2], ())
