@@ -1,23 +1,18 @@
-"""Local times, time zones and the hour that repeats when clocks go back."""
+"""Turning local times to UTC, also in the hour that repeats when clocks go back."""
 
-import re
 from collections.abc import Iterator
-from contextlib import suppress
-from datetime import UTC, timedelta, timezone, tzinfo
-from functools import cache
-from itertools import product
-from zoneinfo import ZoneInfo, available_timezones
+from datetime import UTC, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from fridgebench.errors import FridgeBenchError
 from fridgebench.importing.notes import Notes
-from fridgebench.tables.dates import ZONE_HOURS
-from fridgebench.tables.table import AmbiguityError, Column, Flags, Rows
+from fridgebench.importing.zones import TIMEZONE_FLAG, stated_zone
+from fridgebench.tables.table import AmbiguityError, Column, Flags, Rows, Table, quoted
 from fridgebench.tables.times import Seconds, Times, to_datetime
 
-TIMEZONE_FLAG = "--timezone with the clock's zone, such as Europe/Berlin or UTC"
 OFFSET_REWRITE = "write every time with its offset, as in 2024-01-31 14:05+01:00"
 
 # Between them, these zones put their clocks back at every commonly used date and hour.
@@ -27,31 +22,10 @@ _TYPICAL_ZONES = (
 )  # fmt: skip
 _DAY = 86400
 _JITTER_SECONDS = 300
-# The ways to state a zone, the most telling first.
-_PLACE = r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/+-]+"
-_OFFSET = r"(?:(?i:utc|gmt) ?|(?<![\w.:/-]))[+-]\d\d?(?::?\d\d)?\b"
-_UTC = r"(?i:utc|gmt)(?![a-z]|.?(?i:offset))"
-_ABBREVIATION = rf"\b(?:{'|'.join(ZONE_HOURS).upper()})\b"
-_ABOUT_ZONES = re.compile(
-    r"(?i)time.?zone|zeitzone|fuseau|zona horaria|\btz\b|(utc|gmt).?offset"
-    r"|time(stamp)?s? (are|in)\b"
-)
-
-
-@cache
-def find_zone(name: str) -> tzinfo:
-    """A zone by its name in any letter case, or a fixed offset such as +02:00."""
-    if match := re.fullmatch(r"(?i)(?:utc|gmt)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
-        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-        return timezone(-offset if match[1] == "-" else offset)
-    known = {zone.casefold(): zone for zone in available_timezones()}
-    if name.casefold() not in known:
-        raise FridgeBenchError(f"Unknown time zone {name!r}. Pass {TIMEZONE_FLAG}.")
-    return ZoneInfo(known[name.casefold()])
 
 
 def place_times(
-    times: Times, wall: Seconds, given: tzinfo | None, notes: Notes
+    table: Table, times: Times, wall: Seconds, given: tzinfo | None, notes: Notes
 ) -> tuple[Seconds, tzinfo | None]:
     """Turn local times to UTC by the zone that the file states or the user gave.
 
@@ -60,16 +34,21 @@ def place_times(
     stamps, local = times.column, ~times.utc & np.isfinite(wall)
     if not local.any():
         return wall, given or UTC
-    stated, firm = _stated_zone(times)
+    words, stated, firm = stated_zone(times, table)
     zone = stated if firm else given or stated
     if zone is None and times.zones:
         problem = f"{stamps.cite(local.argmax())} names a zone whose offset is not certain."
         raise AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
     if given is None and not firm:
-        require_no_repeated_hour(stamps, wall, local)
+        _require_no_repeated_hour(stamps, wall, local)
     if zone is None:
         if (aware := times.utc & np.isfinite(wall)).any():
             raise mixed_clocks(stamps.cite(local.argmax()), stamps.cite(aware.argmax()))
+        if words:
+            notes.warn(
+                f"{stamps.source} names a zone in {quoted(words)}, but no one offset follows from "
+                f"that, so its times are stored as written. For UTC, pass {TIMEZONE_FLAG}."
+            )
         return wall, None
     seconds = to_utc(stamps, wall, local, zone)
     if zone is stated:
@@ -99,22 +78,6 @@ def stored_to_utc(wall: Seconds, zone: tzinfo) -> Seconds:
     return seconds
 
 
-def _stated_zone(times: Times) -> tuple[tzinfo | None, bool]:
-    """The zone in the cells, the header or the lines above, and whether it holds all year."""
-    if times.zones:
-        one_place = len(times.zones) == 1 and "/" in times.zones[0]
-        return (find_zone(times.zones[0]), True) if one_place else (None, False)
-    header = f"{times.column.name} {times.column.unit}"
-    above = "\n".join(filter(_ABOUT_ZONES.search, times.column.above.splitlines()))
-    for text, pattern in product((header, above), (_PLACE, _OFFSET, _UTC, _ABBREVIATION)):
-        if match := re.search(pattern, text.replace("−", "-")):
-            name = match[0].replace(" ", "").casefold()
-            firm = pattern in (_PLACE, _UTC) or (pattern == _OFFSET and text is header)
-            with suppress(FridgeBenchError):
-                return find_zone(f"{ZONE_HOURS[name]:+}" if name in ZONE_HOURS else name), firm
-    return None, False
-
-
 def to_utc(
     stamps: Column, seconds: Seconds, local: Flags, zone: tzinfo, in_sequence: bool = True
 ) -> Seconds:
@@ -142,7 +105,7 @@ def to_utc(
     return utc
 
 
-def require_no_repeated_hour(stamps: Column, seconds: Seconds, local: Flags) -> None:
+def _require_no_repeated_hour(stamps: Column, seconds: Seconds, local: Flags) -> None:
     """Refuse to average two different hours because clocks went back between them."""
     rows = np.flatnonzero(local & np.isfinite(seconds))
     wall = seconds[rows]

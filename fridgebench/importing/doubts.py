@@ -53,6 +53,11 @@ def note_doubts(series: Sequence[Series], grid: Grid, notes: Notes) -> None:
             values = watts[np.isfinite(watts)].astype(float)
         if len(values) and (doubt := _doubt(sensor, values)):
             notes.warn(f"{sensor} looks implausible: {doubt}. {_advice(values, parts[0])}.")
+        elif label := next((part.label for part in parts if part.like_energy), None):
+            notes.warn(
+                f"{label} was read as power, but its name suggests energy. If it is, pass --unit "
+                "power_w=Wh or --unit power_w=kWh. --unit power_w=W confirms that it is power."
+            )
 
 
 def check_span(series: Sequence[Series], record: Seconds, notes: Notes) -> None:
@@ -111,8 +116,9 @@ def _advice(values: Values, series: Series) -> str:
         return "If it is energy, pass --unit power_w=kWh or --unit power_w=Wh"
     for unit in filter(None, map(parse_unit, units_for(sensor))):
         if unit.stored == used.stored and not _doubt(sensor, unit.convert(written)):
-            if unit.name == "kW" and re.search(r"(?i)energ|consum|usage|verbrauch", series.label):
-                return "It is likely in kWh or kW: pass --unit power_w=kWh or --unit power_w=kW"
+            if series.like_energy:
+                flags = f"--unit power_w={unit.name}h or --unit power_w={unit.name}"
+                return f"It is likely in {unit.name}h or {unit.name}: pass {flags}"
             return f"It is likely in {unit.name}: pass --unit {sensor}={unit.name.lstrip('°')}"
     return "Check the column"
 

@@ -14,10 +14,11 @@ from fridgebench.data.episodes import Episode
 from fridgebench.data.failure_logs import FailureLog, parse_failure_log, read_failure_log
 from fridgebench.errors import FridgeBenchError
 from fridgebench.files import PathLike
-from fridgebench.importing.clock import OFFSET_REWRITE, TIMEZONE_FLAG, to_utc
+from fridgebench.importing.clock import OFFSET_REWRITE, to_utc
 from fridgebench.importing.notes import Notes
 from fridgebench.importing.options import Options
 from fridgebench.importing.series import Series
+from fridgebench.importing.zones import TIMEZONE_FLAG
 from fridgebench.tables.table import AmbiguityError, sample_cells
 from fridgebench.tables.times import Seconds, Times
 from fridgebench.tables.typed import frame_table

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from fridgebench.errors import FridgeBenchError, unknown
-from fridgebench.importing.clock import find_zone
+from fridgebench.importing.zones import find_zone
 from fridgebench.tables.numbers import DECIMAL_MARKS
 from fridgebench.tables.table import name_key
 from fridgebench.tables.units import Unit, parse_unit, sensor_named, stored_unit, units_for

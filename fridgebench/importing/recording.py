@@ -12,7 +12,7 @@ from fridgebench.data.fridge import Fridge, check_split
 from fridgebench.errors import FridgeBenchError
 from fridgebench.files import PathLike
 from fridgebench.importing.changes import header_says_changes
-from fridgebench.importing.clock import TIMEZONE_FLAG, mixed_clocks
+from fridgebench.importing.clock import mixed_clocks
 from fridgebench.importing.doubts import check_span, note_doubts, note_overlaps
 from fridgebench.importing.failures import log_seconds, open_log, shifted, updated
 from fridgebench.importing.gridding import on_the_grid
@@ -24,6 +24,7 @@ from fridgebench.importing.sources import Source, open_tables
 from fridgebench.importing.streams import named_places, open_streams
 from fridgebench.importing.summary import describe
 from fridgebench.importing.timelines import measured_seconds, merged
+from fridgebench.importing.zones import TIMEZONE_FLAG
 from fridgebench.tables.table import AmbiguityError
 from fridgebench.tables.times import parse_times, settle_order, to_datetime
 from fridgebench.terminal import printable

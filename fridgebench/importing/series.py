@@ -15,6 +15,7 @@ from fridgebench.importing.entities import entity_names, find_mixed_sources
 from fridgebench.importing.notes import Notes
 from fridgebench.importing.options import Options
 from fridgebench.importing.timelines import ENERGY, READINGS, Timeline, Values, timeline_of
+from fridgebench.importing.zones import ZONE_LABEL
 from fridgebench.tables.minutes import FLOAT32_OVERFLOW
 from fridgebench.tables.numbers import Numbers, is_number
 from fridgebench.tables.table import (
@@ -41,7 +42,7 @@ _SUMMARY = (
     r"(?i)^\W*(min(imum)?|max(imum)?|lowest|highest|average|avg|mean|(grand )?total|sum(me)?|count"
     r"|mittel(wert)?|gesamt|moyenne|promedio|mkt|std|samples|readings|records|rows)\b|:$"
 )
-_ENERGY_NAME = re.compile(r"(?i)energ|verbrauch")
+_ENERGY_NAME = re.compile(r"(?i)energ|verbrauch|consum|usage")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +50,23 @@ class Series:
     """One sensor's readings from one file.
 
     Attributes:
-        units: those that the file had.
         stamps: the rows' times as they were written, and `seconds` as they were read.
         zone: the zone that local times were read in; None if times stay as written.
         values: NaN where a row has no reading.
         lost: the rows that say that the sensor went missing.
+        units: those that the file had.
+        like_energy: whether it was read as power though its name suggests energy.
     """
 
     sensor: str
     label: str
-    units: tuple[Unit, ...]
     stamps: Column
     seconds: Seconds
     zone: tzinfo | None
     values: Values
     lost: Flags
+    units: tuple[Unit, ...]
+    like_energy: bool
 
     @property
     def key(self) -> tuple[str, str]:
@@ -85,14 +88,14 @@ def read_series(
     seconds = np.where(_summary_rows(stream, np.isfinite(seconds), notes), np.nan, seconds)
     _require_one_entity(stream, seconds)
     require_time_of_day(stream.stamps, seconds)
-    seconds, zone = place_times(times, seconds, options.zone, notes)
+    seconds, zone = place_times(stream.table, times, seconds, options.zone, notes)
     timed = np.flatnonzero(np.isfinite(seconds))
     stream.table.take(timed).require_aligned()
-    stamps, seconds, found = stream.stamps.take(timed), seconds[timed], []
-    for pick in stream.picks:
-        values, lost, units = _read_values(stream, pick, timed, options, notes)
-        found.append(Series(pick.sensor, pick.label, units, stamps, seconds, zone, values, lost))
-    return found
+    when = (stream.stamps.take(timed), seconds[timed], zone)
+    return [
+        Series(pick.sensor, pick.label, *when, *_read_values(stream, pick, timed, options, notes))
+        for pick in stream.picks
+    ]
 
 
 def _note_untimed(stream: Stream, untimed: Flags, notes: Notes) -> None:
@@ -129,6 +132,7 @@ def _require_one_entity(stream: Stream, seconds: Seconds) -> None:
     """Several devices' readings from the same period must not be averaged into one."""
     used = {stream.stamps.position, *(pick.column.position for pick in stream.picks)}
     others = [column for column in stream.table.columns if column.position not in used]
+    others = [column for column in others if not ZONE_LABEL.search(column.name)]
     filled = np.any([pick.column.filled() for pick in stream.picks], axis=0)
     if (column := find_mixed_sources(others, np.where(filled, seconds, np.nan))) is not None:
         names = entity_names(column)
@@ -141,8 +145,8 @@ def _require_one_entity(stream: Stream, seconds: Seconds) -> None:
 
 def _read_values(
     stream: Stream, pick: Pick, timed: Rows, options: Options, notes: Notes
-) -> tuple[Values, Flags, tuple[Unit, ...]]:
-    """The values, the rows that say there is none, and the units that they were in."""
+) -> tuple[Values, Flags, tuple[Unit, ...], bool]:
+    """The last four fields of a `Series`."""
     column, sensor = pick.column.take(timed), pick.sensor
     stated = options.unit(sensor) or stated_unit(column, pick.name, sensor, energy=True)
     unit = stated or stored_unit(sensor)
@@ -162,11 +166,7 @@ def _read_values(
     units = tuple(parse_unit(text) or unit for text in numbers.units) or (unit,)
     if sensor == "power_w" and units[0].stored == "kWh":
         unit = unit if unit.stored == "kWh" else units[0]
-    elif sensor == "power_w" and not numbers.units and _names_energy(pick.name, stated):
-        notes.warn(
-            f"{pick.label} was read as power, but its name suggests energy. If it is, pass --unit "
-            "power_w=Wh or --unit power_w=kWh."
-        )
+    like_energy = unit.stored == "W" and not numbers.units and _names_energy(pick.name, stated)
     values = in_stored_unit(column, numbers, sensor, unit)
     huge = np.abs(values) >= FLOAT32_OVERFLOW
     notes.count(reason, column, huge, warning=True)
@@ -174,7 +174,7 @@ def _read_values(
     lost = numbers.words | numbers.unreadable | huge | coded
     if pick.name != column.name:  # an entity's own row; in a wide one, another sensor changed
         lost |= ~column.filled()
-    return values + 0.0, lost, units  # adding 0.0 turns -0.0 into 0.0
+    return values + 0.0, lost, units, like_energy  # adding 0.0 turns -0.0 into 0.0
 
 
 def _names_energy(name: str, stated: Unit | None) -> bool:

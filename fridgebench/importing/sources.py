@@ -95,7 +95,7 @@ def _open_files(
 def _open_table(data: bytes, source: str, options: Options, start: datetime | None) -> Table:
     """The rows that have dates, or else those that the flags or the file's name can date."""
     names = (*TIME_NAMES, *SENSOR_NAMES, *ENTITY_NAMES, *VALUE_NAMES, *options.columns)
-    expected = Expected("readings", names, time_series=True)
+    expected = Expected("readings", names, time_series=True, stepped=bool(options.step))
     read = partial(parse_table, data, source, encoding=options.encoding, sheet=options.sheet)
     table, problem = None, f"{source} has no rows. It should hold readings."
     try:

@@ -76,7 +76,8 @@ def _with_steps(table: Table, start: datetime, options: Options) -> Table:
     table = _with_decimal_commas(table, options)
     first = table.columns[0]
     spacing = 2 if len(first) > 10 and (np.diff(first.lines) == 2).all() else 1  # double-spaced
-    origin = first.lines[0] if first.name or first.above.strip() or spacing > 1 else 1
+    headed = first.line_word != "record" and (first.name or first.above.strip() or spacing > 1)
+    origin = first.lines[0] if headed else 1
     elapsed = (first.lines - origin) // spacing * (options.step or 0)
     zone = start.tzinfo or options.zone
     begin = pd.Timestamp(start.replace(tzinfo=zone)).timestamp()

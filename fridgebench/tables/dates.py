@@ -28,6 +28,7 @@ _REWRITES = (
     (r"(?<=\d:\d\d:\d\d):(?=\d{3}$)", "."),
     (r"(?<=-\d\dT\d\d)$", ":00"),
 )
+_PERIOD_END = re.compile(r"^\s*(- |–|to |bis )\s*\d\d?:\d\d(:\d\d)?")
 _MERIDIEM = re.compile(r"\s*([ap])\.? ?m\b\.?")
 _OFFSET = re.compile(
     r"\s*(?:utc|gmt)?\s*([+-])(\d\d?)(?::?(\d\d))?(?:\s*(?:\[.*\]|\(.*\)|utc|[a-z]{2,4}t$))?"
@@ -90,7 +91,7 @@ def respell(text: str) -> str:
 @lru_cache(maxsize=4096)
 def parse_day(before: str, after: str = "") -> Day:
     """Read what stands before and after the clock time."""
-    after = _plain(after)
+    after = _PERIOD_END.sub("", _plain(after))
     meridiem, offset, zone = "", None, ""
     if match := _LEADING_MERIDIEM.search(before):
         meridiem, before = "a" if match[1] else "p", before[: match.start()]

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.tables.grid import require_size, table_of
+from fridgebench.tables.grid import MAX_COLUMNS, require_size, table_of
 from fridgebench.tables.layout import Layout
 from fridgebench.tables.table import Table
 from fridgebench.tables.times import time_likeness
@@ -20,7 +20,7 @@ Record = dict[str, str]
 
 _COMMENT = re.compile(r"^(#|//|```)[^\r\n]*", re.MULTILINE)
 _HEAD_CHARACTERS = 10_000
-_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{])')
+_START = re.compile(r'\s*(\{\s*["}]|\[\s*([\[\]{]|("?-?[\d.eE+]+"?|null|NaN)\s*,))')
 # Numbers stay text, so that they are read by the same rules as in any other file.
 _decode = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str).decode
 
@@ -29,10 +29,13 @@ def is_json(text: str) -> bool:
     return bool(_START.match(_COMMENT.sub("", text[:_HEAD_CHARACTERS])))
 
 
-def read_json(text: str, source: str) -> Table | None:
+def read_json(text: str, source: str, stepped: bool) -> Table | None:
     try:
         documents, unread = _documents(_COMMENT.sub("", text), source)
         rows = [(line, row) for line, document in documents for row in _records(document, 0)]
+        lone = rows[0][1] if len(rows) == 1 else None
+        if lone is not None and (stepped or len(lone) > MAX_COLUMNS or not _has_times([lone])):
+            rows = [(1, row) for row in _records(_longest_lists(documents[0][1]), 0)] or rows
     except RecursionError:
         raise FridgeBenchError(
             f"{source} nests over {MAX_DEPTH} levels deep. Export a plain list of readings."
@@ -119,6 +122,16 @@ def _as_rows(node: dict[str, Any]) -> list[Any] | None:
         require_size("A JSON object", rows=len(keys), columns=len(node))
         return [{**{name: c.get(key) for name, c in node.items()}, "index": key} for key in keys]
     return None
+
+
+def _longest_lists(document: Any) -> list[dict[str, Any]]:
+    """Where no list has times, the longest one holds the readings, beside any that are as long."""
+    from pandas import json_normalize
+
+    fields = json_normalize(document if isinstance(document, dict) else {"value": document})
+    lists = {str(key): v for key, (v,) in fields.to_dict("list").items() if isinstance(v, list)}
+    longest = max(map(len, lists.values()), default=0)
+    return [{k: v[row] for k, v in lists.items() if len(v) == longest} for row in range(longest)]
 
 
 def _flat(node: dict[str, Any], prefix: str, depth: int, lists: list[Any]) -> Record:

@@ -28,6 +28,7 @@ class Expected:
     A list has a header with some of the `names`, and may have no rows. A time series is known by
     its column of times, so it needs no header, and `names` only help to pick one. Where
     rows have no dates, `marks_row` says how much a cell looks like what they have instead.
+    `stepped` says that the caller can time rows that have nothing but values.
     """
 
     what: str
@@ -35,6 +36,7 @@ class Expected:
     time_series: bool = False
     marks_row: Callable[[str], int] = time_likeness
     least_width: int = 2
+    stepped: bool = False
 
     @cached_property
     def keys(self) -> frozenset[str]:

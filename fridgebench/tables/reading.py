@@ -48,7 +48,10 @@ def parse_table(
         text, guessed = decode(data, source, encoding, expected.names)
         if not text or text.isspace():
             raise NoTableError(f"{source} is empty. It should hold {expected.what}.")
-        table = read_json(text, source) if is_json(text) else read_delimited(text, source, expected)
+        if is_json(text):
+            table = read_json(text, source, expected.stepped)
+        else:
+            table = read_delimited(text, source, expected)
         table = None if table is None else replace(table, guessed_encoding=guessed)
     if table is None:
         needed = (

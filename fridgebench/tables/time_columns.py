@@ -18,6 +18,7 @@ _CLOCK = (
     rf"(\d\d?:\d\d(:\d\d([.,]\d+)?)? ?({_MERIDIEM})? ?([a-z]{{1,4}}|[+-]\d\d:?\d\d)?"
     rf"|\d\d?\.\d\d\.\d\d|\d\d? ?{_MERIDIEM})$"
 )
+_PERIOD = r" \d\d?:\d\d-(\d\d?:\d\d)$"
 # 9.30 is a clock time only under one of these names.
 _DOTTED_CLOCK = r"^\d\d?[.h]\d\d$"
 _CLOCK_NAMES = ("time", "uhrzeit", "zeit", "heure", "hora", "ora", "tijd")
@@ -60,6 +61,12 @@ def with_clock(dates: Column, columns: Iterable[Column]) -> Column:
 def require_time_of_day(stamps: Column, seconds: Seconds) -> None:
     """Refuse to average a whole day's readings into one minute because their clock time is lost."""
     timed = np.flatnonzero(np.isfinite(seconds))
+    ends = {m[1] for cell in sample_cells(stamps) if (m := re.search(_PERIOD, cell))}
+    if len(ends) > 2:  # a zone has two offsets at most
+        raise FridgeBenchError(
+            f"{stamps.cite(timed[0])} is a period, whose end would be read as an offset from UTC. "
+            "Keep only its start, or put spaces around the dash."
+        )
     if (seconds[timed] % _DAY_SECONDS == 0).all():
         problem = "has no time of day"
     elif (seconds[timed] % 1000 == 0).all() and _share(stamps, r"\d[eE]\+?\d") > 0.5:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,18 +43,19 @@ _SPELLINGS = {
     Unit("°C", "°C"): "c degc celsius centigrade",
     Unit("°F", "°C", 5 / 9, -32): "f degf fahrenheit",
     Unit("K", "°C", 1, -273.15): "k kelvin",
-    Unit("W", "W"): "w watt watts вт",
-    Unit("kW", "W", 1e3): "kw kilowatt kilowatts квт",
-    Unit("mW", "W", 1e-3): "mw milliwatt milliwatts",
-    Unit("kWh", "kWh"): "kwh",
-    Unit("Wh", "kWh", 1e-3): "wh watthour watthours",
+    Unit("W", "W"): "w",
+    Unit("kW", "W", 1e3): "kw",
+    Unit("mW", "W", 1e-3): "mw",
+    Unit("kWh", "kWh"): "kwh kwhs",
+    Unit("Wh", "kWh", 1e-3): "wh whs",
     Unit("mWh", "kWh", 1e-6): "mwh",
-    Unit("Wmin", "kWh", 1e-3 / 60): "wmin",
+    Unit("Wmin", "kWh", 1e-3 / 60): "wmin wmins",
+    Unit("Ws", "kWh", 1e-3 / 3600): "ws joule joules",
     Unit("A", "A"): "a amp amps ampere amperes",
     Unit("mA", "A", 1e-3): "ma",
     Unit("%", "%"): "% percent pct %rh rh% rh",
-    Unit("min", "min"): "min mins minutes",
-    Unit("s", "min", 1 / 60): "s sec secs seconds",
+    Unit("min", "min"): "min mins",
+    Unit("s", "min", 1 / 60): "s",
     Unit("bar", "bar"): "bar",
     Unit("mbar", "bar", 1e-3): "mbar hpa",
     Unit("kPa", "bar", 1e-2): "kpa",
@@ -68,6 +70,15 @@ _SPELLINGS = {
     Unit("rpm", "rpm"): "rpm",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+# Units in words are put together from these, as in "kilowatt-hours".
+_SYMBOLS = {
+    "k": "kilo|к",
+    "m": "milli",
+    "w": "watts?|вт",
+    "h": "hours?|hrs?$|stunden?|ч",
+    "min": "minutes?",
+    "s": "sec(ond)?s?",
+}
 _SENSOR_KEYS = {name_key(sensor): sensor for sensor in SENSORS} | {"dutycycle15m": "duty_cycle"}
 _WORDS = re.compile(r"[kKmM]Wh?|KWh|к?Вт|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 _GLUED_UNIT = re.compile(r"(?i)(temp(?:erature|in)?(?=f$)|power(?=kw$))(\w+)")
@@ -79,9 +90,12 @@ _NEVER_THOUSANDS = ("°C", "°F", "K", "kW", "A", "%", "bar", "MPa", "mm", "g", 
 SENSOR_NAMES = (*SENSORS, "duty_cycle_15m")
 
 
+@lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
     word = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold()
-    return _UNITS.get(re.sub(r"^in |degrees?|[\s°*·.()\[\]\ufffd]", "", word))
+    for symbol, spelled in _SYMBOLS.items():
+        word = re.sub(spelled, symbol, word)
+    return _UNITS.get(re.sub(r"^in |degrees?|(?<=w)-|[\s°*·⋅.()\[\]\ufffd]", "", word))
 
 
 def stored_unit(sensor: str) -> Unit:
@@ -198,7 +212,7 @@ def _split_unit(name: str) -> tuple[str, Unit | None, bool]:
     for count in (2, 1):
         last = "".join(words[-count:])
         if len(words) >= count and (unit := parse_unit(last)):
-            plain = len(last) > 1 and unit.name not in ("min", "s", "%", "mA")
+            plain = len(last) > 1 and unit.name not in ("min", "s", "%", "mA", "Ws")
             return "".join(words[:-count]) + statistic, unit, plain
     for word in words:
         if len(word) > 1 and (unit := parse_unit(word)) and (len(word) > 4 or "W" in unit.name):

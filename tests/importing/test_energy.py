@@ -21,6 +21,11 @@ def log(header, values, at=range(0, 600, 10)):
         log("Energy Wh (B)", USED),
         log("Energy Wh (A)", USED),
         log("energy_kwh", [wh / 1000 for wh in USED]),
+        log("Plug (kWhs)", [wh / 1000 for wh in USED]),
+        log("kilowatt hours", [wh / 1000 for wh in USED]),
+        log("Use (Watt-minutes)", [wh * 60 for wh in USED]),
+        log("Use (Ws)", [wh * 3600 for wh in USED]),
+        log("Энергия (Вт·ч)", USED),
         log("E", [f"{wh} Wh" for wh in USED]),
         log("E,Einheit,Cost,Einheit", [f"{wh},Wh,0,Euro" for wh in USED]),
         log("Use (Wh)", USED[::-1], range(50, -1, -10)),
@@ -80,6 +85,12 @@ def test_energy_without_a_unit_gets_advice_that_leads_to_power(read, minutes):
     assert "--unit power_w=Wh" in read(log("Energy", USED), columns=MAP).warnings[0]
     recording = read(log("Energy", USED), columns=MAP, units={"power_w": "Wh"})
     assert (list(minutes(recording).values()), recording.warnings) == (WATTS, ())
+
+
+def test_a_name_that_may_mean_energy_gets_a_warning_until_the_unit_is_given(read):
+    text = log("Consumption", WATTS)
+    assert "--unit power_w=Wh" in read(text, columns=MAP).warnings[0]
+    assert read(text, columns=MAP, units={"power_w": "W"}).warnings == ()
 
 
 def test_the_likely_unit_of_energy_is_named(read):

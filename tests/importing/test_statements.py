@@ -46,6 +46,14 @@ def test_a_total_above_the_table_is_not_its_unit(read, minutes):
         ("time,power_w\nUTC+2,W", "12:00"),
         ("Time zone: America/Chicago\ntime,power_w", "05:00"),
         ("UTC offset,+05:30\ntime,power_w", "15:30"),
+        ("Time (Etc/GMT+5),power_w", "05:00"),
+        ("Date/Time (Canada/Eastern),power_w", "06:00"),
+        ("All times shown are in UTC+01:00\ntime,power_w", "11:00"),
+        ("time,tz,power_w", "05:00,America/Chicago"),
+        ("time,Time zone,power_w", "12:00,CEST"),
+        ("time,utc_offset,power_w", "12:00,+02:00"),
+        ("Time UTC,tz,power_w", "10:00,Europe/Berlin"),
+        ("time,tz,power_w", "10:00Z,Europe/Berlin"),
         ("time,power_w", "11:00 BST"),
         ("time,power_w", "12:00 Europe/Berlin"),
         ("time,power_w", "12:00 (CEST)"),
@@ -55,6 +63,41 @@ def test_a_stated_zone_is_applied(read, minutes, head, clock):
     recording = read(f"{head}\n2024-07-13 {clock},80\n")
     assert minutes(recording) == {"2024-07-13 10:00": 80}
     assert "(UTC)" in recording.summary
+
+
+@pytest.mark.parametrize(
+    ("head", "cell"),
+    [
+        ("Time (CST),id", "7"),
+        ("Time (Central Standard Time),id", "7"),
+        ("Time (UTC-5.5),id", "7"),
+        ("Time zone: Chicago\ntime,id", "7"),
+        ("time,tz", "CST"),
+        ("time,UTC offset", "-360"),
+    ],
+)
+def test_a_zone_that_gives_no_offset_gets_a_warning_with_the_flag(read, minutes, head, cell):
+    text = f"{head},power_w\n2024-01-13 04:00,{cell},80\n"
+    recording = read(text)
+    assert minutes(recording) == {"2024-01-13 04:00": 80}
+    assert "pass --timezone" in recording.warnings[0]
+    recording = read(text, timezone="America/Chicago")
+    assert (minutes(recording), recording.warnings) == ({"2024-01-13 10:00": 80}, ())
+
+
+def test_a_column_of_zones_that_changes_in_autumn_is_no_second_device(read, minutes):
+    rows = [f"2023-10-29 02:{m}0,{zone},80\n" for zone in ("CEST", "CET") for m in (0, 2, 4)]
+    text = "time,tz,power_w\n" + "".join(rows)
+    with pytest.raises(FridgeBenchError, match="--timezone"):
+        read(text)
+    assert len(minutes(read(text, timezone="Europe/Berlin"))) == 6
+
+
+def test_a_period_counts_from_its_start_and_its_end_is_no_offset(read, minutes):
+    text = "time,power_w\n" + "".join(f"2024-03-13 0{h}:00 - 0{h + 1}:00,80\n" for h in (1, 2, 3))
+    assert list(minutes(read(text))) == [f"2024-03-13 0{hour}:00" for hour in (1, 2, 3)]
+    with pytest.raises(FridgeBenchError, match="is a period"):
+        read(text.replace(" - ", "-"))
 
 
 def test_a_zone_in_the_header_beats_the_flag_with_a_warning(read, minutes):

@@ -37,6 +37,28 @@ def test_a_step_needs_a_start(read, minutes, text, column):
     assert found == {"2024-03-13 10:00": 80.5, "2024-03-13 10:10": 90}
 
 
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("[null, 80.5, 90]", 1),
+        ("[\n null,\n 80.5,\n 90\n]", 1),
+        ('{"P": [null, 80.5, 90], "V": [230, 231, 230]}', "P"),
+        ('{"log": [{"P": null}, {"P": 80.5}, {"P": 90}]}', "P"),
+    ],
+)
+def test_json_without_times_has_a_step_for_each_entry(read, minutes, text, column):
+    with pytest.raises(FridgeBenchError, match="pass --step"):
+        read(text, columns={column: "power_w"})
+    found = minutes(read(text, columns={column: "power_w"}, step="1min", start="2024-03-13"))
+    assert found == {"2024-03-13 00:01": 80.5, "2024-03-13 00:02": 90}
+
+
+def test_a_date_beside_a_json_list_does_not_make_it_one_reading(read, minutes):
+    text = '{"saved": "2024-04-01 09:00", "unit": "kW", "P": [0.08, 0.09]}'
+    found = minutes(read(text, columns={"P": "power_w"}, step="1min", start="2024-03-13"))
+    assert found == {"2024-03-13 00:00": 80, "2024-03-13 00:01": 90}
+
+
 def test_steps_run_on_while_clocks_change(minutes):
     frame = pd.DataFrame({"power_w": [70, 80]})
     recording = read_recording(frame, step="1h", start="2024-03-31 01:30", timezone="Europe/Berlin")
