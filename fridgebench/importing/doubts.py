@@ -128,8 +128,6 @@ def _bounds(sensor: str) -> tuple[float, float]:
 
 
 def _only_rises(values: Values) -> bool:
-    steps = np.diff(values)
-    creeping = np.ptp(values) < values[0] / 50
-    return bool(
-        (steps > 0).sum() >= (3 if creeping else _FEWEST_FOR_A_TREND) and (steps >= 0).all()
-    )
+    steps, creeping = np.diff(values), np.ptp(values) < values[0] / 50
+    enough = 3 if creeping else _FEWEST_FOR_A_TREND
+    return bool((steps > 0).sum() >= enough and (steps >= 0).all())

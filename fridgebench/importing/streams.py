@@ -17,11 +17,11 @@ def open_streams(
     """Each `required` name must occur in some file, and every file must hold some sensor."""
     found = [find_streams(table, mapping) for table in tables]
     streams = [stream for of_table in found for stream in of_table]
-    for key in mapping if streams else ():
-        if not any(key in stream.keys for stream in streams):
-            if key in required:
-                raise _unknown_column(key, tables)
-            notes.warn(f"These files have no {quoted(key)}, unlike earlier ones.")
+    absent = [key for key in mapping if not any(key in stream.keys for stream in streams)]
+    for key in absent if streams else ():
+        if key in required:
+            raise _unknown_column(key, tables)
+        notes.warn(f"These files have no {quoted(key)}, unlike earlier ones.")
     for table, of_table in zip(tables, found, strict=True):
         if not of_table:
             for key in mapping:

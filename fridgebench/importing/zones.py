@@ -23,7 +23,7 @@ _ABOUT_TIMES = re.compile(r"(?i)time(stamp)?s? (\w+ )?(are|in)\b")
 # The ways to state a zone, the most telling first.
 _PLACE = r"\b[A-Z][A-Za-z]+/[A-Z][\w/+-]+"
 _OFFSET = r"(?:(?i:utc|gmt) ?|(?<![\w.:/-]))[+-](?:\d{4}|\d\d?(?::\d\d)?)\b(?![.,]\d)"
-_ALONE = r"(?![a-z]| ?[+-]\d|.?(?i:offset))"
+_ALONE = r"(?![a-z]| ?[+-]\d|[ _]\d\d?[ _:]\d\d|.?(?i:offset))"  # with no offset, signed or not
 _UTC = rf"(?i:utc|gmt){_ALONE}"
 _ABBREVIATION = rf"\b(?:{'|'.join(ZONE_HOURS).upper()})\b{_ALONE}"
 # These name a zone, but several places use them, or they do not say whether it has a summer time.

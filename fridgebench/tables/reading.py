@@ -4,6 +4,10 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from fridgebench.errors import FridgeBenchError
 from fridgebench.tables.archives import ZIP, contents
 from fridgebench.tables.decoding import decode
@@ -11,8 +15,8 @@ from fridgebench.tables.delimited import read_delimited
 from fridgebench.tables.grid import within_memory
 from fridgebench.tables.json_records import is_json, read_json
 from fridgebench.tables.layout import HEAD_ROWS, Expected
-from fridgebench.tables.repeats import without_repeated_headers
-from fridgebench.tables.table import NoTableError, Table, quoted
+from fridgebench.tables.table import NoTableError, Table, name_key, quoted, to_flags
+from fridgebench.tables.times import time_likeness
 from fridgebench.tables.typed import read_parquet
 from fridgebench.tables.workbooks import read_workbook
 
@@ -63,7 +67,30 @@ def parse_table(
             f"{source} does not hold {expected.what}: its first {HEAD_ROWS:,} lines need {needed}."
             + (_unread_time(text) if expected.time_series else "")
         )
-    return without_repeated_headers(table.without_empty_rows())
+    return _without_repeated_headers(table.without_empty_rows())
+
+
+def _without_repeated_headers(table: Table) -> Table:
+    """Drop copies of the header, and refuse one that would give the columns other meanings."""
+    named = [column for column in table.columns if column.name]
+    names = pa.array([column.name for column in named], pa.string())
+    suspect = np.zeros(len(table), np.bool_)
+    for column in named[:2]:
+        if pa.types.is_string(column.cells.type):
+            suspect |= to_flags(pc.is_in(column.text(), names))
+    header, copies = [name_key(column.name) for column in table.columns], []
+    for index in np.flatnonzero(suspect).tolist():
+        row = table.row(index)
+        if list(map(name_key, row)) == header:
+            copies.append(index)
+        elif any(map(time_likeness, row)):
+            continue  # the name is data here, as for a fridge that is called "fridge"
+        elif index + 1 < len(table) and any(map(time_likeness, table.row(index + 1))):
+            raise FridgeBenchError(
+                f"{named[0].where(index)} is a second header with other columns. Save each part "
+                "as a file of its own."
+            )
+    return table.without_rows(copies)
 
 
 def _unread_time(text: str) -> str:

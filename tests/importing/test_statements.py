@@ -71,6 +71,7 @@ def test_a_stated_zone_is_applied(read, minutes, head, clock):
         ("Time (CST),id", "7"),
         ("Time (Central Standard Time),id", "7"),
         ("Time (UTC-5.5),id", "7"),
+        ("time_gmt_06_00,id", "7"),
         ("Time zone: Chicago\ntime,id", "7"),
         ("time,tz", "CST"),
         ("time,UTC offset", "-360"),
