@@ -167,7 +167,7 @@ def _entity_streams(
             rows = np.flatnonzero(places == place)
             part = table.take(rows)
             column = part.columns[values.position - 1]
-            header = f"{name} {values.name}" if "(" in values.name else name
+            header = name if without_unit(values.name) == values.name else f"{name} {values.name}"
             pick = Pick(sensor, header, quoted(name), column)
             streams.append(Stream(part, stamps.take(rows), (pick,), used.union(keys)))
     return streams

@@ -34,7 +34,7 @@ _WORD = r"\S+(?: [(\[][^\d()\[\]]*[)\]])?"
 # Three ways to read spaces: each one separates, a date and its clock time stay together, and
 # only runs of them separate.
 _SPACED = {
-    " ": re.compile(rf'"[^"]*"|{_DATE}(?!\S)|{_CLOCK}|{_WORD}'),
+    " ": re.compile(rf'"[^"]*"|(?:{_DATE})(?!\w)|{_CLOCK}|{_WORD}'),
     "joined": re.compile(rf'"[^"]*"|(?:{_DATE})\s+{_CLOCK}|{_WORD}'),
     "aligned": re.compile(r"\S+(?: \S+)*"),
 }

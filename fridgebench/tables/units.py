@@ -83,7 +83,10 @@ _SENSOR_KEYS = {name_key(sensor): sensor for sensor in SENSORS} | {"dutycycle15m
 _WORDS = re.compile(r"[kKmM]Wh?|KWh|к?Вт|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 _GLUED_UNIT = re.compile(r"(?i)(temp(?:erature|in)?(?=f$)|power(?=kw$))(\w+)")
 _DURATION = re.compile(r"^(\d{1,9}):(\d\d):(\d\d)$")
-_DECLARED_UNIT = re.compile(r"(?i)unit|einheit|unidad|eenheid|scale|^\D* in (?=\S+\s*$)")
+# What stands before a unit in "Unit: Wh", "Energy in Wh" and a title such as "Energy (Wh)".
+_DECLARED_UNIT = re.compile(
+    r"(?i)(unit|einheit|unidad|eenheid|scale)s?[\s:=]*|^\D* in (?=\S+\s*$)|^\D*(?=\(\S{2,}\)\s*$)"
+)
 _DEGREES = re.compile(r"(?i)[°º] ?[CF]\b|℃|℉|fahrenheit|celsius")
 _STATISTICS = {"avg", "mean", "average", "max", "raw"}
 _NEVER_THOUSANDS = ("°C", "°F", "K", "kW", "A", "%", "bar", "MPa", "mm", "g", "dB", "on/off", "")
@@ -158,12 +161,11 @@ def stated_unit(column: Column, name: str, sensor: str, energy: bool = False) ->
 
 def _unit_above(above: str, fitting: tuple[str, ...]) -> Unit | None:
     """The one fitting unit on lines such as "Unit: kW", or else that any line has in degrees."""
-    declared = [
-        word
-        for line in above.splitlines()
-        if (match := _DECLARED_UNIT.search(line[:200]))
-        for word in re.findall(r"[^\s,;:=()\[\]]+", line[match.end() : 200])
-    ]
+    declared = []
+    for line in above.splitlines():
+        if match := _DECLARED_UNIT.search(line[:200]):
+            rest = line[match.end() : 200]
+            declared += [rest] if parse_unit(rest) else re.findall(r"[^\s,;:=()\[\]]+", rest)
     for words in (declared, _DEGREES.findall(above)):
         units = {unit for word in words if (unit := parse_unit(word)) and unit.stored in fitting}
         if len(units) == 1:

@@ -38,6 +38,12 @@ def test_a_long_table_may_have_a_column_of_units(read, minutes):
     assert minutes(recording) == {"2024-03-13 10:00": 100}
 
 
+@pytest.mark.parametrize("header", ["temp_f", "Value °F", "Value in Fahrenheit"])
+def test_the_values_header_may_state_a_long_tables_unit(read, minutes, header):
+    recording = read(table(f"sensor,{header}", "a,41"), columns={"a": "temp_fridge_c"})
+    assert minutes(recording, "temp_fridge_c") == {"2024-03-13 10:00": 5}
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -21,6 +21,8 @@ def log(header, values, at=range(0, 600, 10)):
         log("Energy Wh (B)", USED),
         log("Energy Wh (A)", USED),
         log("energy_kwh", [wh / 1000 for wh in USED]),
+        "Unit: Watt hours\n" + log("Plug", USED),
+        "Report (Wh)\n" + log("Plug", USED),
         log("Plug (kWhs)", [wh / 1000 for wh in USED]),
         log("kilowatt hours", [wh / 1000 for wh in USED]),
         log("Use (Watt-minutes)", [wh * 60 for wh in USED]),

@@ -77,6 +77,12 @@ def test_without_a_header_columns_go_by_position(read, minutes, separator, posit
     assert minutes(read(BODY.replace(",", separator), columns={position: "power_w"})) == EXPECTED
 
 
+@pytest.mark.parametrize("joint", "T_")
+def test_a_time_in_one_word_stays_one_position_between_spaces(read, minutes, joint):
+    text = BODY.replace(" ", joint).replace(",", " ")
+    assert minutes(read(text, columns={2: "power_w"})) == EXPECTED
+
+
 def test_parquet_is_known_by_its_content(tmp_path, minutes):
     FRAME.to_parquet(tmp_path / "export.dat")
     assert minutes(read_recording(tmp_path / "export.dat", columns=MAP)) == EXPECTED
