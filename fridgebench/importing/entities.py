@@ -28,10 +28,10 @@ def entity_names(column: Column) -> list[str]:
     return [name for name in distinct(column.text())[0][:_MOST_NAMES] if name]
 
 
-def named_entity_columns(columns: Iterable[Column]) -> list[Column]:
-    """The columns whose header says that they hold entities."""
-    named = (column for column in columns if name_key(column.name.split(".")[-1]) in _KEYS)
-    return [c for c in named if name_key(c.name) not in _ALSO_READINGS or _is_wordy(c)]
+def is_entity_column(column: Column) -> bool:
+    """Whether the column's header says that it holds entities."""
+    doubtful = name_key(column.name) in _ALSO_READINGS and not _is_wordy(column)
+    return _has_entity_name(column) and not doubtful
 
 
 def find_entity_columns(table: Table, mapping: Mapping[str, str]) -> list[Column]:
@@ -39,7 +39,7 @@ def find_entity_columns(table: Table, mapping: Mapping[str, str]) -> list[Column
     keys = {name_key(key) for key in mapping if table.find([key]) is None}
 
     def hits(column: Column) -> int:
-        named = bool(named_entity_columns([column]))
+        named = is_entity_column(column)
         return sum(
             (name_key(name) in keys and (named or not name.isdigit()))
             or (sensor_named(name) is not None and name != column.name)
@@ -58,18 +58,16 @@ def keys_for(name: str, names: Sequence[str], keys: Iterable[str]) -> list[str]:
 def find_mixed_sources(columns: Iterable[Column], seconds: Seconds) -> Column | None:
     """A column that names several sources with readings from the same period."""
     timed = np.flatnonzero(np.isfinite(seconds))
-    if len(timed) == 0:
+    labels = [c for c in columns if _has_entity_name(c) or _is_wordy(c)]
+    if len(timed) == 0 or not labels:
         return None
     seconds = seconds[timed]
     repeats = pd.Series(seconds).duplicated().sum()
-    for column in columns:
-        known = bool(named_entity_columns([column]))
-        if name_key(column.name) not in _KEYS and not known and not _is_wordy(column):
-            continue
+    for column in labels:
         names, places = distinct(column.take(timed).text())
         # Under another header the labels could be a status, which comes and goes.
         in_blocks = np.count_nonzero(np.diff(places)) < len(names) <= len(places) / 3
-        if (known or in_blocks) and _periods_overlap(names, places, seconds):
+        if (is_entity_column(column) or in_blocks) and _periods_overlap(names, places, seconds):
             return column
         if repeats > len(seconds) / 3 and len(names) <= max(2, len(seconds) / 2):
             left = pd.DataFrame({"time": seconds, "name": places}).duplicated().sum()
@@ -82,6 +80,10 @@ def _periods_overlap(names: list[str], places: Rows, seconds: Seconds) -> bool:
     periods = pd.Series(seconds).groupby(places).agg(["min", "max"])
     spans = sorted((first, last) for place, first, last in periods.itertuples() if names[place])
     return any(later[0] < earlier[1] or later == earlier for earlier, later in pairwise(spans))
+
+
+def _has_entity_name(column: Column) -> bool:
+    return name_key(column.name.split(".")[-1]) in _KEYS
 
 
 def _is_wordy(column: Column) -> bool:

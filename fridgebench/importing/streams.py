@@ -5,7 +5,7 @@ from itertools import product
 
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.importing.columns import Stream, column_at, find_streams
-from fridgebench.importing.entities import entity_names, named_entity_columns
+from fridgebench.importing.entities import entity_names, is_entity_column
 from fridgebench.importing.notes import Notes
 from fridgebench.importing.undated import UNDATED_ADVICE, is_dated
 from fridgebench.tables.table import Table, quoted
@@ -55,7 +55,7 @@ def named_places(
 def _choices(table: Table) -> list[str]:
     """What --map could name in this table."""
     names = [column.name or str(column.position) for column in table.columns]
-    return names + [name for c in named_entity_columns(table.columns) for name in entity_names(c)]
+    return names + [n for c in filter(is_entity_column, table.columns) for n in entity_names(c)]
 
 
 def _unknown_column(key: str, tables: Sequence[Table]) -> FridgeBenchError:

@@ -26,7 +26,8 @@ class Timeline(NamedTuple):
         return Timeline(self.seconds[rows], self.ranks[rows], self.values[rows])
 
     def known(self) -> "Timeline":
-        return self.take(np.isfinite(self.values))
+        rows = np.isfinite(self.values)
+        return self if rows.all() else self.take(rows)
 
 
 Timelines = dict[tuple[str, str], Timeline]  # by sensor and by what they hold
