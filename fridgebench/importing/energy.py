@@ -63,4 +63,4 @@ def running_total(timeline: Timeline) -> tuple[Seconds, Values]:
 def _one_per_time(timeline: Timeline) -> tuple[Seconds, Values]:
     known = timeline.known()
     means = pd.Series(known.values).groupby(known.seconds).mean()
-    return means.index.to_numpy(np.float64), means.to_numpy(np.float64)
+    return means.index.to_numpy(np.float64), np.asarray(means, np.float64)

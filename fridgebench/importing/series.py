@@ -91,10 +91,11 @@ def read_series(
     seconds, zone = place_times(stream.table, times, seconds, options.zone, notes)
     timed = np.flatnonzero(np.isfinite(seconds))
     stream.table.take(timed).require_aligned()
-    when = (stream.stamps.take(timed), seconds[timed], zone)
+    stamps, seconds = stream.stamps.take(timed), seconds[timed]
+    read = [_read_values(stream, pick, timed, options, notes) for pick in stream.picks]
     return [
-        Series(pick.sensor, pick.label, *when, *_read_values(stream, pick, timed, options, notes))
-        for pick in stream.picks
+        Series(pick.sensor, pick.label, stamps, seconds, zone, *cells)
+        for pick, cells in zip(stream.picks, read, strict=True)
     ]
 
 

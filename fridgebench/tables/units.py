@@ -161,7 +161,7 @@ def stated_unit(column: Column, name: str, sensor: str, energy: bool = False) ->
 
 def _unit_above(above: str, fitting: tuple[str, ...]) -> Unit | None:
     """The one fitting unit on lines such as "Unit: kW", or else that any line has in degrees."""
-    declared = []
+    declared: list[str] = []
     for line in above.splitlines():
         if match := _DECLARED_UNIT.search(line[:200]):
             rest = line[match.end() : 200]
