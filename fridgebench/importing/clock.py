@@ -1,23 +1,18 @@
-"""Local times, time zones and the hour that repeats when clocks go back."""
+"""Turning local times to UTC, also in the hour that repeats when clocks go back."""
 
-import re
 from collections.abc import Iterator
-from contextlib import suppress
-from datetime import timedelta, timezone, tzinfo
-from functools import cache
-from itertools import product
-from zoneinfo import ZoneInfo, available_timezones
+from datetime import UTC, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from fridgebench.errors import FridgeBenchError
 from fridgebench.importing.notes import Notes
-from fridgebench.tables.dates import ZONE_HOURS
-from fridgebench.tables.table import AmbiguityError, Column, Flags, Rows
+from fridgebench.importing.zones import TIMEZONE_FLAG, stated_zone
+from fridgebench.tables.table import AmbiguityError, Column, Flags, Rows, Table, quoted
 from fridgebench.tables.times import Seconds, Times, to_datetime
 
-TIMEZONE_FLAG = "--timezone with the clock's zone, such as Europe/Berlin or UTC"
 OFFSET_REWRITE = "write every time with its offset, as in 2024-01-31 14:05+01:00"
 
 # Between them, these zones put their clocks back at every commonly used date and hour.
@@ -27,44 +22,33 @@ _TYPICAL_ZONES = (
 )  # fmt: skip
 _DAY = 86400
 _JITTER_SECONDS = 300
-# The ways to state a zone, the most telling first.
-_PLACE = r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/+-]+"
-_OFFSET = r"(?:(?i:utc|gmt) ?|(?<![\w.:/-]))[+-]\d\d?(?::?\d\d)?\b"
-_UTC = r"(?i:utc|gmt)(?![a-z]|.?(?i:offset))"
-_ABBREVIATION = rf"\b(?:{'|'.join(ZONE_HOURS).upper()})\b"
-_ABOUT_ZONES = re.compile(
-    r"(?i)time.?zone|zeitzone|fuseau|zona horaria|\btz\b|(utc|gmt).?offset"
-    r"|time(stamp)?s? (are|in)\b"
-)
-
-
-@cache
-def find_zone(name: str) -> tzinfo:
-    """A zone by its name in any letter case, or a fixed offset such as +02:00."""
-    if match := re.fullmatch(r"(?i)(?:utc|gmt)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
-        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-        return timezone(-offset if match[1] == "-" else offset)
-    known = {zone.casefold(): zone for zone in available_timezones()}
-    if name.casefold() not in known:
-        raise FridgeBenchError(f"Unknown time zone {name!r}. Pass {TIMEZONE_FLAG}.")
-    return ZoneInfo(known[name.casefold()])
 
 
 def place_times(
-    times: Times, wall: Seconds, given: tzinfo | None, notes: Notes
+    table: Table, times: Times, wall: Seconds, given: tzinfo | None, notes: Notes
 ) -> tuple[Seconds, tzinfo | None]:
-    """Turn local times to UTC by the zone that the file states or the user gave, if any."""
+    """Turn local times to UTC by the zone that the file states or the user gave.
+
+    Returns the zone too, which is None only if the times stay as they were written.
+    """
     stamps, local = times.column, ~times.utc & np.isfinite(wall)
     if not local.any():
-        return wall, given
-    stated, firm = _stated_zone(times)
+        return wall, given or UTC
+    words, stated, firm = stated_zone(times, table)
     zone = stated if firm else given or stated
     if zone is None and times.zones:
         problem = f"{stamps.cite(local.argmax())} names a zone whose offset is not certain."
         raise AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
     if given is None and not firm:
-        require_no_repeated_hour(stamps, wall, local)
+        _require_no_repeated_hour(stamps, wall, local)
     if zone is None:
+        if (aware := times.utc & np.isfinite(wall)).any():
+            raise mixed_clocks(stamps.cite(local.argmax()), stamps.cite(aware.argmax()))
+        if words:
+            notes.warn(
+                f"{stamps.source} names a zone in {quoted(words)}, but no one offset follows from "
+                f"that, so its times are stored as written. For UTC, pass {TIMEZONE_FLAG}."
+            )
         return wall, None
     seconds = to_utc(stamps, wall, local, zone)
     if zone is stated:
@@ -72,10 +56,15 @@ def place_times(
         notes.add(f"Times are in {zone}, as the file states.{doubt}")
         if given and not np.array_equal(_both_passes(wall[local], given)[0], seconds[local]):
             clash = f"{stamps.source} states that its times are in {zone}, so {given} is not used."
-            notes.add(f"{clash} Correct the file if it is wrong.", warning=True)
+            notes.warn(f"{clash} Correct the file if it is wrong.")
     reason = "Rows skipped, as their hour occurs twice and their order does not say which it is"
     notes.count(reason, stamps, np.isnan(seconds) & local, warning=True)
     return seconds, zone
+
+
+def mixed_clocks(local: str, aware: str) -> AmbiguityError:
+    problem = f"{local} has no offset, but {aware} is tied to UTC."
+    return AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
 
 
 def stored_to_utc(wall: Seconds, zone: tzinfo) -> Seconds:
@@ -87,22 +76,6 @@ def stored_to_utc(wall: Seconds, zone: tzinfo) -> Seconds:
             f"{zone}. For a clock that never changes, give --timezone its offset, such as +01:00."
         )
     return seconds
-
-
-def _stated_zone(times: Times) -> tuple[tzinfo | None, bool]:
-    """The zone in the cells, the header or the lines above, and whether it holds all year."""
-    if times.zones:
-        one_place = len(times.zones) == 1 and "/" in times.zones[0]
-        return (find_zone(times.zones[0]), True) if one_place else (None, False)
-    header = f"{times.column.name} {times.column.unit}"
-    above = "\n".join(filter(_ABOUT_ZONES.search, times.column.above.splitlines()))
-    for text, pattern in product((header, above), (_PLACE, _OFFSET, _UTC, _ABBREVIATION)):
-        if match := re.search(pattern, text.replace("−", "-")):
-            name = match[0].replace(" ", "").casefold()
-            firm = pattern in (_PLACE, _UTC) or (pattern == _OFFSET and text is header)
-            with suppress(FridgeBenchError):
-                return find_zone(f"{ZONE_HOURS[name]:+}" if name in ZONE_HOURS else name), firm
-    return None, False
 
 
 def to_utc(
@@ -132,7 +105,7 @@ def to_utc(
     return utc
 
 
-def require_no_repeated_hour(stamps: Column, seconds: Seconds, local: Flags) -> None:
+def _require_no_repeated_hour(stamps: Column, seconds: Seconds, local: Flags) -> None:
     """Refuse to average two different hours because clocks went back between them."""
     rows = np.flatnonzero(local & np.isfinite(seconds))
     wall = seconds[rows]
@@ -186,8 +159,7 @@ def _second_pass(hour: Seconds, wall: Seconds) -> int | None:
     steps = np.diff(hour)
     back = np.flatnonzero(steps <= 0 if len(hour) == 2 else steps < 0)
     ends, begins = hour[-1] == wall.max(), hour[0] == wall.min()
-    if (
-        len(back) == 0 and ends != begins
-    ):  # the file stops in the first pass or starts in the second
+    if len(back) == 0 and ends != begins:
+        # The file stops in the first pass, or starts in the second.
         return len(hour) if ends else 0
     return int(back[0]) + 1 if len(back) == 1 else None

@@ -1,24 +1,24 @@
 """From a fridge's tables to timed values in the paper's units."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from functools import cached_property
 
 import numpy as np
 import pyarrow.compute as pc
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.importing.clock import OFFSET_REWRITE, TIMEZONE_FLAG, place_times
-from fridgebench.importing.columns import Pick, Stream
+from fridgebench.importing.clock import place_times
+from fridgebench.importing.columns import Pick, Stream, unit_column
 from fridgebench.importing.entities import entity_names, find_mixed_sources
 from fridgebench.importing.notes import Notes
 from fridgebench.importing.options import Options
-from fridgebench.importing.tracks import ENERGY, READINGS, Track, Values, track_of
+from fridgebench.importing.timelines import ENERGY, READINGS, Timeline, Values, timeline_of
+from fridgebench.importing.zones import ZONE_LABEL
 from fridgebench.tables.minutes import FLOAT32_OVERFLOW
 from fridgebench.tables.numbers import Numbers, is_number
 from fridgebench.tables.table import (
-    AmbiguityError,
     Column,
     Flags,
     Rows,
@@ -42,7 +42,7 @@ _SUMMARY = (
     r"(?i)^\W*(min(imum)?|max(imum)?|lowest|highest|average|avg|mean|(grand )?total|sum(me)?|count"
     r"|mittel(wert)?|gesamt|moyenne|promedio|mkt|std|samples|readings|records|rows)\b|:$"
 )
-_ENERGY_NAME = re.compile(r"(?i)energ|verbrauch")
+_ENERGY_NAME = re.compile(r"(?i)energ|verbrauch|consum|usage")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,22 +50,34 @@ class Series:
     """One sensor's readings from one file.
 
     Attributes:
-        kind: `ENERGY` where the values are energy that stands for power, else `READINGS`.
-        stamps: the times as they were written.
-        zone: the zone that local times were read in.
-        track: the same readings in order, with the rows where the sensor went missing.
+        stamps: the rows' times as they were written, and `seconds` as they were read.
+        zone: the zone that local times were read in; None if times stay as written.
+        values: NaN where a row has no reading.
+        lost: the rows that say that the sensor went missing.
+        units: those that the file had.
+        like_energy: whether it was read as power though its name suggests energy.
     """
 
     sensor: str
-    kind: str
     label: str
-    units: tuple[Unit, ...]
     stamps: Column
     seconds: Seconds
-    utc: Flags
     zone: tzinfo | None
     values: Values
-    track: Track
+    lost: Flags
+    units: tuple[Unit, ...]
+    like_energy: bool
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """Which of the fridge's timelines it belongs to."""
+        as_stored = self.units[0].stored == stored_unit(self.sensor).name
+        return self.sensor, READINGS if as_stored else ENERGY
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        rows = np.isfinite(self.values) | self.lost
+        return timeline_of(self.seconds[rows], self.values[rows])
 
 
 def read_series(
@@ -76,32 +88,15 @@ def read_series(
     seconds = np.where(_summary_rows(stream, np.isfinite(seconds), notes), np.nan, seconds)
     _require_one_entity(stream, seconds)
     require_time_of_day(stream.stamps, seconds)
-    seconds, zone = place_times(times, seconds, options.zone, notes)
+    seconds, zone = place_times(stream.table, times, seconds, options.zone, notes)
     timed = np.flatnonzero(np.isfinite(seconds))
     stream.table.take(timed).require_aligned()
-    found = []
-    for pick in stream.picks:
-        values, lost, units = _read_values(stream, pick, timed, options, notes)
-        known = np.isfinite(values)
-        rows, utc = timed[known], times.utc[timed[known]] | (zone is not None)
-        stamps = stream.stamps if len(rows) == len(seconds) else stream.stamps.take(rows)
-        kind = READINGS if units[0].stored == stored_unit(pick.sensor).name else ENERGY
-        track = track_of(seconds[timed[known | lost]], values[known | lost])
-        what = (pick.sensor, kind, pick.label, units)
-        found.append(Series(*what, stamps, seconds[rows], utc, zone, values[known], track))
-    return found
-
-
-def require_one_clock(series: Sequence[Series]) -> None:
-    aware = next((part for part in series if part.utc.any()), None)
-    local = next((part for part in series if not part.utc.all()), None)
-    if aware is not None and local is not None:
-        raise AmbiguityError(
-            f"{local.stamps.cite(local.utc.argmin())} has no offset, but "
-            f"{aware.stamps.cite(aware.utc.argmax())} is tied to UTC.",
-            TIMEZONE_FLAG,
-            OFFSET_REWRITE,
-        )
+    stamps, seconds = stream.stamps.take(timed), seconds[timed]
+    read = [_read_values(stream, pick, timed, options, notes) for pick in stream.picks]
+    return [
+        Series(pick.sensor, pick.label, stamps, seconds, zone, *cells)
+        for pick, cells in zip(stream.picks, read, strict=True)
+    ]
 
 
 def _note_untimed(stream: Stream, untimed: Flags, notes: Notes) -> None:
@@ -138,6 +133,7 @@ def _require_one_entity(stream: Stream, seconds: Seconds) -> None:
     """Several devices' readings from the same period must not be averaged into one."""
     used = {stream.stamps.position, *(pick.column.position for pick in stream.picks)}
     others = [column for column in stream.table.columns if column.position not in used]
+    others = [column for column in others if not ZONE_LABEL.search(column.name)]
     filled = np.any([pick.column.filled() for pick in stream.picks], axis=0)
     if (column := find_mixed_sources(others, np.where(filled, seconds, np.nan))) is not None:
         names = entity_names(column)
@@ -150,8 +146,8 @@ def _require_one_entity(stream: Stream, seconds: Seconds) -> None:
 
 def _read_values(
     stream: Stream, pick: Pick, timed: Rows, options: Options, notes: Notes
-) -> tuple[Values, Flags, tuple[Unit, ...]]:
-    """The values, the rows that say there is none, and the units that they were in."""
+) -> tuple[Values, Flags, tuple[Unit, ...], bool]:
+    """The last four fields of a `Series`."""
     column, sensor = pick.column.take(timed), pick.sensor
     stated = options.unit(sensor) or stated_unit(column, pick.name, sensor, energy=True)
     unit = stated or stored_unit(sensor)
@@ -166,17 +162,12 @@ def _read_values(
     notes.count(reason, column, numbers.unreadable, warning=True)
     coded = np.isin(numbers.values, options.missing or ())
     notes.count(f"Codes taken as missing in {pick.label}", column, coded)
-    if pick.units is not None and sensor not in options.units and unit.name != "on/off":
-        numbers = _with_unit_column(numbers, pick.units.take(timed))
+    if sensor not in options.units and unit.name != "on/off" and (own := unit_column(stream, pick)):
+        numbers = _with_unit_column(numbers, own.take(timed))
     units = tuple(parse_unit(text) or unit for text in numbers.units) or (unit,)
     if sensor == "power_w" and units[0].stored == "kWh":
         unit = unit if unit.stored == "kWh" else units[0]
-    elif sensor == "power_w" and not numbers.units and _names_energy(pick.name, stated):
-        notes.add(
-            f"{pick.label} was read as power, but its name suggests energy. If it is, pass --unit "
-            "power_w=Wh or --unit power_w=kWh.",
-            warning=True,
-        )
+    like_energy = unit.stored == "W" and not numbers.units and _names_energy(pick.name, stated)
     values = in_stored_unit(column, numbers, sensor, unit)
     huge = np.abs(values) >= FLOAT32_OVERFLOW
     notes.count(reason, column, huge, warning=True)
@@ -184,7 +175,7 @@ def _read_values(
     lost = numbers.words | numbers.unreadable | huge | coded
     if pick.name != column.name:  # an entity's own row; in a wide one, another sensor changed
         lost |= ~column.filled()
-    return values + 0.0, lost, units  # adding 0.0 turns -0.0 into 0.0
+    return values + 0.0, lost, units, like_energy  # adding 0.0 turns -0.0 into 0.0
 
 
 def _names_energy(name: str, stated: Unit | None) -> bool:
