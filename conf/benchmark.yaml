@@ -28,3 +28,5 @@ hydra:
   job_logging:
     loggers:
       matplotlib: {level: WARNING}
+      httpx: {level: WARNING}
+      httpx2: {level: WARNING}

@@ -26,6 +26,8 @@ hydra:
   job_logging:
     loggers:
       matplotlib: {level: WARNING}
+      httpx: {level: WARNING}
+      httpx2: {level: WARNING}
   callbacks:
     failed_jobs:
       _target_: fridgebench.commands.sweeps.ListFailedJobs

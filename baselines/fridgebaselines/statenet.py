@@ -17,28 +17,47 @@ from fridgebench.errors import require_whole
 from fridgesim.outputs import DAY, HOUR
 
 _POOLINGS = 2 * len(WINDOW_HOURS)
+_RATE, _DROPOUT, _LASSO = 0.02, 0.5, 1e-3
 
 
 class Detector(nn.Module):
-    """Learnt directions among the errors, shared by all poolings, and one small layer over them."""
+    """Learnt directions among the errors, shared by all poolings, and one small layer over them.
 
-    def __init__(
-        self, channels: int, directions: int, hidden: int = 16, dropout: float = 0.3
-    ) -> None:
+    It is several detectors that learn side by side, and its logit is their mean.
+    """
+
+    def __init__(self, channels: int, directions: int, members: int = 4, hidden: int = 16) -> None:
         super().__init__()
-        self.dropout = dropout
-        self.directions = nn.Parameter(0.01 * torch.randn(channels, directions))
+        self.directions = nn.Parameter(0.01 * torch.randn(channels, members * directions))
         self.judge = nn.Sequential(nn.Linear(_POOLINGS, hidden), nn.ReLU(), nn.Linear(hidden, 1))
-        self.bias = nn.Parameter(torch.full((directions,), -4.0))
+        self.bias = nn.Parameter(torch.full((members, directions), -4.0))
 
     def forward(self, x: Tensor, mask: Tensor) -> Tensor:
-        z = x[:, -1].view(len(x), _POOLINGS, -1)
-        if self.training:  # or it would lean on whatever channel happens to drift in training
-            z = z * (torch.rand(len(z), 1, z.shape[2], device=z.device) > self.dropout)
+        return self.logits(x[:, -1].view(len(x), _POOLINGS, -1)).mean(-1)
+
+    def logits(self, z: Tensor) -> Tensor:
         # Scaled by the channels that a fridge has, so that noise has the same size on any.
         lengths = ((z != 0).float() @ self.directions.square() + 1e-3).sqrt()
         along = torch.asinh(z.clamp(-30, 30) @ self.directions / lengths / 2)
-        return torch.logsumexp(self.judge(along.mT).squeeze(-1) + self.bias, -1)
+        return torch.logsumexp(self.judge(along.mT).view(-1, *self.bias.shape) + self.bias, -1)
+
+
+def _train_sparsely(epochs: int, detector: Detector, dataset: FridgeDataset) -> None:
+    """Dropout and a lasso keep it from leaning on whatever channel drifts in training."""
+    loader = dataset.loader(256, shuffle=True, shard=False)
+    optimiser = torch.optim.AdamW(detector.parameters(), _RATE)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, epochs * len(loader) + 4)
+    for batch in (batch for _ in range(epochs) for batch in loader):
+        z = batch["x"][:, -1].view(len(batch["x"]), _POOLINGS, -1)
+        logits = detector.logits(z * (torch.rand(len(z), 1, z.shape[2]) > _DROPOUT))
+        wanted = batch["y"].to(logits)[:, None].expand_as(logits)
+        spread = detector.directions.abs().sum(0) / detector.directions.norm(dim=0)
+        loss = nn.functional.binary_cross_entropy_with_logits(logits, wanted)
+        optimiser.zero_grad()
+        (loss + _LASSO * spread.sum() / logits.shape[1]).backward()
+        nn.utils.clip_grad_norm_(detector.parameters(), 1.0)
+        optimiser.step()
+        schedule.step()
 
 
 class Statenet(TorchModel):
@@ -50,12 +69,12 @@ class Statenet(TorchModel):
     """
 
     def __init__(
-        self, states: int = 5, directions: int = 16, epochs: int = 6, seed: int = 0
+        self, states: int = 5, directions: int = 12, epochs: int = 6, seed: int = 0
     ) -> None:
         self.states = require_whole("states", states, 1)
         network = partial(Detector, self.states * WIDTH, require_whole("directions", directions, 1))
-        settings: dict[str, Any] = {"epochs": epochs, "learning_rate": 0.03, "seed": seed}
-        super().__init__(network, window=HOUR, normalize=False, **settings)
+        train = partial(_train_sparsely, require_whole("epochs", epochs, 1))
+        super().__init__(network, window=HOUR, normalize=False, train=train, seed=seed)
 
     @one_torch_thread()
     def fit(self, fridges: Sequence[Fridge]) -> None:

@@ -1,6 +1,6 @@
 # A network that learns from minutes, with none of the hand-made signals.
 _target_: fridgebaselines.Statenet
 states: 5
-directions: 16
+directions: 12
 epochs: 6
 seed: 0

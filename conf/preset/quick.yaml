@@ -3,3 +3,6 @@
 models: [never, always, random, calendar, cusum, logistic, autologistic, boosting, gru, ceiling]
 tracks: [reference, plug, field]
 seeds: [0]
+
+
+only: {}

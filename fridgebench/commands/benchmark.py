@@ -1,6 +1,7 @@
 """`python -m fridgebench.benchmark`: models × tracks × seeds, into a leaderboard."""
 
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,9 @@ def main(config: DictConfig) -> None:
         settings["submissions"] = [absolute(path) for path in as_list(settings["submissions"])]
         if any(word.startswith("models=") for word in HydraConfig.get().overrides.task):
             settings["only"] = {}  # models that are asked for by name run on every track
+        elif "chronos" in settings["models"] and find_spec("chronos") is None:
+            warn("chronos is left out, as it needs: pip install 'fridgebench[chronos]'")
+            settings["models"].remove("chronos")
         board = run_benchmark(settings, model_settings, out)
         if not any(board.scored.values()):
             raise FridgeBenchError("Nothing could be ranked, so no leaderboard was written.")

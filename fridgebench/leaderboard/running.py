@@ -106,15 +106,17 @@ def _plan(
     for name in map(str, as_list(settings["models"])):
         if not re.fullmatch(r"\w[\w.-]*", name):
             raise FridgeBenchError(f"{name!r} cannot name a model. Use letters, digits and dots.")
-        first = compose(name, next(iter(board.scored)), board.referee.seeds[0])
+        limited = (settings.get("only") or {}).get(name, board.scored)
+        if not (usual := [track for track in board.scored if track in limited]):
+            continue
+        first = compose(name, usual[0], board.referee.seeds[0])
         try:
             model = build_model(first)
         except FridgeBenchError as error:
             board.report(f"{name} failed: {error}")
             continue
         offered[name] = offers(model)
-        usual = (settings.get("only") or {}).get(name) or board.scored
-        for track in (track for track in board.scored if track in usual and supports(model, track)):
+        for track in (track for track in usual if supports(model, track)):
             board.referee.protocol(track)  # a wrong one should not fail every job in turn
             job = partial(Job, name, track, code_digest(first["_target_"]), shared, str(out))
             fleets = {seed: board.referee.fleet(track, seed) for seed in board.referee.seeds}

@@ -175,6 +175,7 @@ def step(
         evaporating_k = m.coupling * (m.plate_c - m.rated_plate_c) + health.evaporating_k
         cooling, power = physics.compressor(evaporating_k, m.condenser_c)
         slowed = 1.0 if speed == 1 else speed**physics.INVERTER_POWER_EXPONENT
+        cooling *= physics.pumping(m.plate_c - m.rated_plate_c)
         cooling_w = m.cooling_w * cooling * speed * health.fed_share
         power_w = m.power_w * power * slowed * hour.mains
         peak_w = (m.start_peak - 1) * power_w if m.rested_s > 0 else 0.0

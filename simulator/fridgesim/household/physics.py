@@ -12,6 +12,7 @@ NO_FAULT = -1
 RATED_CONDENSER_C = 45.0
 COOLING_PER_EVAPORATING_K, POWER_PER_EVAPORATING_K = 0.054, 0.025
 COOLING_PER_CONDENSING_K, POWER_PER_CONDENSING_K = -0.015, 0.007
+PUMPING_FADES_K, PUMPING_ENDS_K = -5.0, -13.0  # the plate, against its rated temperature
 INVERTER_POWER_EXPONENT = 1.15  # a slow compressor is more efficient
 
 OPEN_DOOR_OVER_WALL = 25.0  # so that 80 openings a day add about a quarter to the load
@@ -68,6 +69,12 @@ def compressor(evaporating_k: float, condenser_c: float) -> tuple[float, float]:
         ),
         math.exp(POWER_PER_EVAPORATING_K * evaporating_k + POWER_PER_CONDENSING_K * condensing_k),
     )
+
+
+@equation
+def pumping(plate_k: float) -> float:
+    """Far below its rating, the vapour is too thin for the piston to move any."""
+    return min(1.0, max(0.0, (plate_k - PUMPING_ENDS_K) / (PUMPING_FADES_K - PUMPING_ENDS_K)))
 
 
 @equation
