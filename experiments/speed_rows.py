@@ -22,7 +22,7 @@ from experiments.plain_simulator import simulate_plainly
 from fridgebench import SENSORS, Fleet, FleetSpec, FridgeDataset, load_fleet
 from fridgebench.engine import Engine
 from fridgebench.release.export import export_fleet
-from fridgebench.roots.spec import resolve
+from fridgebench.roots.spec import paper_members
 from fridgesim import simulate
 
 BATCH = 256
@@ -91,7 +91,7 @@ def python(*arguments: object) -> None:
 
 
 def time_simulating(bench: Bench) -> Iterator[Comparison]:
-    configs = [member.config for member in resolve(bench.spec, 0).members]
+    configs = [config for config, _ in paper_members(bench.spec, 0)]
     configs.sort(key=lambda config: -config.minutes)
     simulate(configs[-1])  # loads the compiled code
     (seconds,) = in_turns(5, lambda: drain(Engine(2).run(simulate, configs)))

@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from fridgebench.roots.spec import FleetSpec, resolve
+from fridgebench.roots.spec import FleetSpec, paper_members
 from fridgesim import Failure, FridgeConfig, Simulation, simulate
 from fridgesim.outputs import DAY, HOUR, OUTPUTS, SENSORS
 from fridgesim.schedule import schedule_failures
@@ -47,8 +47,8 @@ Comparison = tuple[str, str, str]
 
 class Validation:
     def __init__(self) -> None:
-        self.members = resolve(FleetSpec(), SEED).members
-        self.configs = {member.config.name: member.config for member in self.members}
+        self.members = paper_members(FleetSpec(), SEED)
+        self.configs = {config.name: config for config, _ in self.members}
         self.failures = [f for c in self.configs.values() for f in schedule_failures(c, SEED)]
         self.holders = Counter(s for c in self.configs.values() for s in c.optional_sensors)
         self.year = simulate(self.configs[YEAR_FRIDGE], SEED)
@@ -63,7 +63,7 @@ class Validation:
 
     def _fleet(self) -> list[Comparison]:
         days, hours = durations(self.failures)
-        targets = (member.config for member in self.members if member.split == "target")
+        targets = (config for config, split in self.members if split == "target")
         in_targets = sum(len(schedule_failures(config, SEED)) for config in targets)
         common = sum(not OUTPUTS[name].optional for name in SENSORS)
         outputs = [common + len(config.optional_sensors) for config in self.configs.values()]

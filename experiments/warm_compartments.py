@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numba
 import numpy as np
 
-from fridgebench.roots.spec import FleetSpec, resolve
+from fridgebench.roots.spec import FleetSpec, paper_members
 from fridgesim import loop, simulate
 from fridgesim.compiling import equation
 from fridgesim.outputs import HOUR
@@ -45,7 +45,7 @@ READINGS: dict[str, dict[str, Any]] = {
 def shares(seed: int) -> tuple[float, float]:
     """Of all rows, those above 8 °C; and of those, the ones that are above it an hour later."""
     rows = warm = lasting = 0
-    for config, split in resolve(FleetSpec(), seed).members:
+    for config, split in paper_members(FleetSpec(), seed):
         if split == "train":
             rows += config.minutes - HOUR
             if config.fridge:

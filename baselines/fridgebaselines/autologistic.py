@@ -139,7 +139,7 @@ def _least_squares_rows(parameters: Floats, hours: _Hours) -> Floats:
     root = np.sqrt(hours.weights * probabilities * (1 - probabilities)) + 1e-9
     design = slopes * root[:, None]
     response = design @ parameters + hours.weights * (hours.labels - probabilities) / root
-    return np.linalg.qr(np.column_stack([design, response]), mode="r")
+    return np.asarray(np.linalg.qr(np.column_stack([design, response]), mode="r"))
 
 
 def _loss(parameters: Floats, records: list[_Hours], centre: Floats, precision: Floats) -> float:

@@ -57,7 +57,8 @@ class Household:
                 "Household needs two training fridges with power or a temperature, and a failure "
                 "after their first week. Add more training fridges."
             )
-        ordered, risks = sorted(fridges, key=lambda fridge: fridge not in failing), {}
+        ordered = sorted(fridges, key=lambda fridge: fridge not in failing)
+        risks: dict[Fridge, Floats] = {}
         for fold in range(min(_FOLDS, len(ordered))):
             left_out = ordered[fold::_FOLDS]
             self.learn(hours[fridge] for fridge in fridges if fridge not in left_out)
@@ -192,7 +193,7 @@ def sampled_hours(fridge: Fridge, table: Floats, every: int = 5) -> Hours:
 def figures_at(chances: dict[Fridge, Floats], threshold: float) -> dict[str, Any]:
     tallies = []
     for fridge, own in chances.items():
-        hold_back(risks := own.copy(), threshold, WARM_UP_MINUTES // HOUR)
+        hold_back(risks := own.astype(np.float64), threshold, WARM_UP_MINUTES // HOUR)
         tallies.append(
             tally(fridge, {EVERY_FAULT: raise_alerts(fridge, risks, threshold)}, "degradation")
         )

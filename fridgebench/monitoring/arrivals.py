@@ -54,7 +54,8 @@ class MinuteGrid:
                 _drop(np.datetime64(self.start, "m"))  # the very first reading was the wrong one
                 self.start, self._open[:] = None, 0
             if self._is_possible(waiting.times[0]):
-                new, waiting = _Rows(*map(np.concatenate, zip(waiting, new, strict=True))), _NO_ROWS
+                values = np.concatenate([waiting.values, new.values])
+                new, waiting = _Rows(np.append(waiting.times, new.times), values), _NO_ROWS
         return self._take(new, waiting, trusts_last=False)
 
     def close(self) -> Iterator[Readings]:

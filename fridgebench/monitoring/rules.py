@@ -15,6 +15,7 @@ from fridgesim.outputs import HOUR
 _BRIDGED_HOURS = 3  # a longer gap says nothing of whether a state went on
 _SLOW_BELOW_READINGS = 20
 _LEAST_RESTS = 10
+_FIRST_HOURS, _INVERTER_RUN_HOURS = 7 * 24, 8
 _IDLE_SHARE = 0.4
 
 
@@ -72,7 +73,8 @@ class Rules:
             for kind in ("stopped", "never stops", "too warm", "freezer too warm", "freezing")
         }
         self._messages: dict[str, str] = {}
-        self._rests = self._longest_rest = 0
+        self._hours = self._rests = self._longest_rest = self._longest_run = 0
+        self._most_readings = self._idle_readings = 0.0
         self._running_w = limits.running_w
         self._lows: list[float] = []
         self._highs: list[float] = []
@@ -94,20 +96,18 @@ class Rules:
             yield {kind: self.broken[kind] for kind in new}
 
     def _power(self, count: float, low: float, high: float) -> list[str]:
-        limits, stopped, endless = (
-            self._limits,
-            self._spells["stopped"],
-            self._spells["never stops"],
-        )
+        stopped, endless = self._spells["stopped"], self._spells["never stops"]
         idle = high <= self._running_w if count else None
         busy = low > self._running_w if count else None
         if idle is False and not stopped.reported:
             self._longest_rest = max(self._longest_rest, stopped.hours)
+        if busy is False and not endless.reported and self._hours < _FIRST_HOURS:
+            self._longest_run = max(self._longest_run, endless.hours)
+        self._hours += count > 0
         self._rests += busy is False and idle is False
-        # A slow logger can miss whole runs, and an inverter compressor may never rest at all.
-        patience = 2 * (self._longest_rest + 1) * (count < _SLOW_BELOW_READINGS)
-        stop_hours = max(limits.stopped_hours, min(patience, 24))
-        endless_hours = limits.endless_hours if self._rests >= _LEAST_RESTS else math.inf
+        self._most_readings = max(self._most_readings, count)
+        self._idle_readings = (self._idle_readings + count) * (idle is not False)
+        stop_hours, endless_hours = self._stop_hours(count), self._endless_hours()
         found = [
             self._check("stopped", idle, stop_hours, "has stopped: it has not run for {} hours"),
             self._check("never stops", busy, endless_hours, "has run for {} hours without a rest"),
@@ -115,6 +115,18 @@ class Rules:
         if count and not (stopped.reported or endless.reported):
             self._learn(low, high)
         return [kind for kind in found if kind]
+
+    def _stop_hours(self, count: float) -> float:
+        """A slow logger can miss whole runs, and so can one that is losing most readings."""
+        patience = 2 * (self._longest_rest + 1) * (count < _SLOW_BELOW_READINGS)
+        if self._idle_readings < self._most_readings * self._spells["stopped"].hours / 4:
+            patience = max(patience, 12)
+        return max(self._limits.stopped_hours, min(patience, 24))
+
+    def _endless_hours(self) -> float:
+        """An inverter compressor rests seldom, or never."""
+        seldom = self._rests < _LEAST_RESTS or self._longest_run >= _INVERTER_RUN_HOURS
+        return math.inf if seldom else self._limits.endless_hours
 
     def _learn(self, low: float, high: float) -> None:
         """A small inverter runs on less than `running_w`, so its first day lowers that."""
@@ -128,36 +140,18 @@ class Rules:
 
     def _temperatures(self, fridge_c: float, warmest_c: float, freezer_c: float) -> list[str]:
         limits = self._limits
-        cases = (
-            (
-                "too warm",
-                fridge_c,
-                fridge_c > limits.warm_c,
-                limits.warm_hours,
-                f"is too warm: above {limits.warm_c:g}",
-            ),
-            (
-                "freezer too warm",
-                freezer_c,
-                freezer_c > limits.freezer_warm_c,
-                limits.warm_hours,
-                f"has a freezer that is too warm: above {limits.freezer_warm_c:g}",
-            ),
-            (
-                "freezing",
-                fridge_c,
-                warmest_c <= limits.freezing_c,
-                limits.freezing_hours,
-                f"is freezing: at or below {limits.freezing_c:g}",
-            ),
-        )
-        return [
-            kind
-            for kind, value, holds, hours, text in cases
-            if self._check(
-                kind, None if math.isnan(value) else holds, hours, f"{text} °C for {{}} h"
-            )
-        ]
+        found = []
+        for kind, text, limit_c, mean_c in (
+            ("too warm", "is too warm", limits.warm_c, fridge_c),
+            ("freezer too warm", "has a warm freezer", limits.freezer_warm_c, freezer_c),
+        ):
+            holds = None if math.isnan(mean_c) else mean_c > limit_c
+            message = f"{text}: above {limit_c:g} °C for {{}} h"
+            found.append(self._check(kind, holds, limits.warm_hours, message))
+        holds = None if math.isnan(fridge_c) else warmest_c <= limits.freezing_c
+        message = f"is freezing: at or below {limits.freezing_c:g} °C for {{}} h"
+        found.append(self._check("freezing", holds, limits.freezing_hours, message))
+        return [kind for kind in found if kind]
 
     def _check(self, kind: str, holds: bool | None, hours: float, message: str) -> str | None:
         self._messages[kind] = message

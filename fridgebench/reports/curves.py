@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from fridgebench.reports.drawing import GREY, SETTING_COLOURS, styled
@@ -98,7 +99,8 @@ def draw_ranking(points: Mapping[str, Mapping[str, Figures]]) -> Figure:
         "false_alerts": "False alerts per seed",
         "mean_lead_hours": "Mean lead (h)",
     }
-    panels, handles = figure.subplots(1, 4, sharey=True, width_ratios=[3, 2, 2, 2]), {}
+    panels = figure.subplots(1, 4, sharey=True, width_ratios=[3, 2, 2, 2])
+    handles: dict[str, Line2D] = {}
     for axes, (key, title) in zip(panels, titles.items(), strict=True):
         for place, (setting, by_name) in enumerate(points.items()):
             colour, shift = SETTING_COLOURS[setting], 0.3 * (place - (len(points) - 1) / 2)

@@ -121,6 +121,12 @@ def resolve(spec: FleetSpec, seed: int) -> Recipe:
     return Recipe(fleet_name(spec), seed, members, field, spec.household)
 
 
+def paper_members(spec: FleetSpec, seed: int) -> list[tuple[FridgeConfig, str]]:
+    """The members that follow the paper's equations, with their splits."""
+    members = resolve(spec, seed).members
+    return [(config, split) for config, split in members if isinstance(config, FridgeConfig)]
+
+
 def expected_bytes(spec: FleetSpec) -> int:
     """About what the sampled fridges take on disk, without drawing each one."""
     train, target = (sum(SAMPLED_DAYS[split]) / 2 for split in SPLITS)

@@ -11,11 +11,12 @@ from fridgebaselines import Autologistic, autologistic
 from fridgebaselines.autologistic import MEMORY_RATE
 from fridgebaselines.cusum import cumulative_sums
 from fridgebaselines.features.baseline import LoadCurve
+from fridgebaselines.features.courses import Courses, follow
 from fridgebaselines.features.evidence import filter_stages
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import WINDOW_HOURS, SummaryStream
-from fridgebaselines.shared.forests import export_forest, forest_sums
+from fridgebaselines.shared.forests import export_forest, forest_sums, grow_weighted
 
 
 def test_the_autologistic_fit_is_where_autograd_finds_no_slope():
@@ -120,3 +121,34 @@ def test_the_load_curve_finds_the_condensers_slope_though_it_warms_with_the_cabi
     assert curve.slope == pytest.approx(0.01, rel=0.1)
     seen_and_not = np.array([4.0, 9.0]), np.full(2, np.nan), np.full(2, condenser.mean())
     assert curve(2, seen_and_not) == pytest.approx([1.2, np.nan], rel=0.005, nan_ok=True)
+
+
+def test_trees_on_finished_bins_are_those_of_rows_repeated_by_their_weights():
+    generator = np.random.default_rng(4)
+    columns = generator.normal(size=(3000, 4)).round(3)
+    labels, weights = columns[:, 0] * columns[:, 1] > 0.2, generator.integers(1, 4, 3000)
+    trees = HistGradientBoostingClassifier(
+        max_iter=10, max_depth=3, max_bins=31, min_samples_leaf=1
+    )
+    forest = grow_weighted(trees, columns, labels, weights.astype(float))
+    trees.fit(columns.repeat(weights, axis=0), labels.repeat(weights))
+    fresh = generator.normal(size=(500, 4))
+    assert np.median(np.abs(forest_sums(forest, fresh) - trees.decision_function(fresh))) < 1e-4
+
+
+def test_the_course_filter_is_a_sum_over_every_length_and_age():
+    generator = np.random.default_rng(5)
+    shifts, lengths = generator.normal(size=(2, 4, 3)), np.array([[4, 8], [5, 6]])
+    score = shifts[1, [0, 0, 1, 2]] + generator.normal(0, 0.3, (4, 3))
+    residuals = Residuals(score, np.ones((4, 3)), np.zeros(4, bool))
+    found = follow(Courses(["a", "b"], shifts, np.zeros(3), lengths), residuals, np.array([0.5]))
+    ratios = {}
+    for fault, kind, age in np.ndindex(2, 2, 4):
+        length = lengths[fault, kind]
+        expected = shifts[fault, ((np.arange(age + 1) + 0.5) / length * 4).astype(int)]
+        ratio = (expected * score[3 - age :] - expected**2 / 2).sum()
+        ratios[fault, length - age - 0.5, kind] = ratio
+    assert found.evidence[-1] == pytest.approx(max(ratios.values()))
+    assert found.faults[-1] == 1
+    left, odds = np.array(sorted((k[1], np.exp(r)) for k, r in ratios.items() if k[0] == 1)).T
+    assert found.left[-1, 0] == left[np.cumsum(odds) >= odds.sum() / 2][0]

@@ -1,4 +1,5 @@
 import tracemalloc
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -95,6 +96,21 @@ def test_a_refused_reading_leaves_the_monitor_as_it_was(plug_run, reading, messa
     assert hour.measured == 1
 
 
+@pytest.mark.filterwarnings("ignore:The reading at")
+@pytest.mark.parametrize("wrong", ["1970-01-01", "2025-01-03", "2025-11-01", "2099-01-01"])
+@pytest.mark.parametrize("place", [0, 1, 70])
+@pytest.mark.parametrize("together", [1, 50])
+def test_one_wrong_date_locks_out_none_of_the_right_ones(wrong, place, together):
+    rows = [{"timestamp": t, "power_w": 50} for t in pd.date_range(START, periods=301, freq="min")]
+    rows.insert(place, {"timestamp": pd.Timestamp(wrong), "power_w": 50})
+    monitor, hours = Monitor(), []
+    for first in range(0, len(rows), together):
+        with suppress(FridgeBenchError):
+            hours += monitor.update(pd.DataFrame(rows[first : first + together]))
+    assert [hour.measured for hour in hours if hour.measured][-4:] == [60] * 4
+    assert hours[-1].timestamp.date() == START.date()
+
+
 def test_the_command_writes_risks_alerts_with_their_signals_and_a_plot(
     command, plug_run, small_fleet, frame, tmp_path
 ):
@@ -130,7 +146,7 @@ def test_a_model_with_nothing_to_go_on_says_so_and_shows_no_risk(
     import_recording(frame[["timestamp", sensor]][: days * DAY], tmp_path, "kitchen")
     assert message in command("monitor", tmp_path, "--model", model, "--out", tmp_path / "out").err
     assert pd.read_csv(tmp_path / "out/kitchen/risks.csv")["risk"].isna().all()
-    assert pd.read_csv(tmp_path / "out/kitchen/alerts.csv").empty
+    assert "model" not in set(pd.read_csv(tmp_path / "out/kitchen/alerts.csv")["kind"])
 
 
 def test_a_folder_without_a_model_is_refused(command, small_root, tmp_path):
@@ -150,19 +166,12 @@ def test_the_first_week_has_no_risk_and_a_sound_record_no_warning(plug_run, smal
     assert monitored.warnings == []
 
 
-@pytest.mark.parametrize(
-    ("minutes", "value", "message"),
-    [
-        (slice(9 * DAY, 10 * DAY), 0, "below 10 W for 24 hours from 2025-01-10 00:00"),
-        (np.arange(11 * DAY) % 5 > 0, np.nan, "readings in 12 of its minutes"),
-    ],
-)
-def test_a_stopped_fridge_and_a_slow_logger_get_a_warning(plug_run, frame, minutes, value, message):
+def test_a_logger_too_slow_for_the_model_gets_a_warning(plug_run, frame):
     power = frame[["power_w"]][: 11 * DAY].to_numpy(copy=True)
-    power[minutes] = value
+    power[np.arange(11 * DAY) % 5 > 0] = np.nan
     fridge = Fridge("f", "target", START, ["power_w"], power)
     (warning,) = monitor_record(fridge, load_model(plug_run)).warnings
-    assert message in warning
+    assert "readings in 12 of its minutes" in warning
 
 
 def test_an_absent_sensor_and_a_risk_that_never_changes_get_a_warning():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fridgebaselines.features import cycles
-from fridgebaselines.features.series import Floats, Rows, all_hour, latest
+from fridgebaselines.features.series import Flags, Floats, Rows, all_hour, latest
 from fridgebench import Readings
 from fridgesim.compiling import compiled
 from fridgesim.outputs import HOUR
@@ -22,9 +22,8 @@ QUANTITIES = {
     "temperature": (cycles.TEMPERATURE, cycles.TEMPERATURES),
 }
 NAMES = (*QUANTITIES, "run", "rest")
-_FLOORS = np.array(
-    [0.5, 0.01, 1, 1, 5e-4, 0.02, 3e-3, 0, 0, 0]
-)  # keep a logarithm of nothing finite
+# These keep a logarithm of nothing finite.
+_FLOORS = np.array([0.5, 0.01, 1, 1, 5e-4, 0.02, 3e-3, 0, 0, 0])
 _MEDIANS = ("power", "early power")
 _LAGS_DAYS = (1, 2, 3, 5, 8)
 _USUAL_DAYS, _OLDER_DAYS = (3, 17), (14, 35)
@@ -43,7 +42,7 @@ def plug_and_thermometer(readings: Readings) -> Floats:
     )
 
 
-def changes(minutes: Floats, running: cycles.Flags) -> Floats:
+def changes(minutes: Floats, running: Flags) -> Floats:
     """`[hours, columns]`. A row is all NaN until the fridge has a few days since its last repair.
 
     Quantities are logarithms, so that differences are ratios; temperature stays in kelvins.
@@ -73,9 +72,8 @@ def changes(minutes: Floats, running: cycles.Flags) -> Floats:
         usual[name][:] = np.nan
     columns = np.column_stack([table, *context]).astype(np.float32)
     measured = sums[:, cycles.SAMPLES] + sums[:, cycles.TEMPERATURES] > 0
-    columns[~(measured & (np.isfinite(table[:, DAY_CHANGE::PER_QUANTITY]).sum(axis=1) > 0))] = (
-        np.nan
-    )
+    compared = np.isfinite(table[:, DAY_CHANGE::PER_QUANTITY]).sum(axis=1) > 0
+    columns[~(measured & compared)] = np.nan
     return columns
 
 
@@ -87,7 +85,7 @@ def _scaled(pooled: Floats) -> Floats:
 
 
 @compiled
-def _pooled(sums: Floats, since: Rows, hours: int, pairs: Rows, medians: cycles.Flags) -> Floats:
+def _pooled(sums: Floats, since: Rows, hours: int, pairs: Rows, medians: Flags) -> Floats:
     """Each quantity over the last `hours`; NaN unless half of them had its sensor's readings."""
     pooled, ratios = np.full((len(sums), len(pairs)), np.nan), np.empty(hours)
     for hour in range(len(sums)):

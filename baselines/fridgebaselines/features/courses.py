@@ -88,7 +88,8 @@ def follow(courses: Courses, residuals: Residuals, levels: Floats) -> Followed:
     for first in range(0, len(seen), _BLOCK_HOURS):
         at = slice(first, first + _BLOCK_HOURS)
         ratios = (seen[at] @ weights).reshape(-1, *courses.shifts.shape[:2])
-        _follow(ratios, restart[at], courses.lengths, levels, sums, *(one[at] for one in found))
+        answers = found.faults[at], found.evidence[at], found.left[at]
+        _follow(ratios, restart[at], courses.lengths, levels, sums, *answers)
     return found
 
 
