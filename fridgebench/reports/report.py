@@ -1,9 +1,12 @@
 """A run's `report.html`: one file that needs no network."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 
 from matplotlib.figure import Figure
 
+from fridgebench.engine import spread
 from fridgebench.evaluation.findings import Findings
 from fridgebench.reports import tables
 from fridgebench.reports.curves import draw_calibration, draw_life, draw_threshold_curves
@@ -22,7 +25,7 @@ def render_report(result: Findings) -> str:
     content = result.to_dict()
     settings = result.settings if content["adapts"] else {"common": result.settings["common"]}
     shown = list(settings)[-1]
-    plots = zip(range(MOST_PLOTS), risk_plots(result, shown), strict=False)
+    plots = list(islice(_risk_plots(result, shown), MOST_PLOTS))
     calibrated = any(figures["calibration"] for figures in settings.values())
     diagnosis = settings[shown].get("diagnosis")
     return render_page(
@@ -48,7 +51,7 @@ def render_report(result: Findings) -> str:
         if "remaining_life" in settings[shown]
         else None,
         shown=shown,
-        risk_plots=[(title, data_url(figure)) for _, (title, figure) in plots],
+        risk_plots=list(spread(_titled_url, plots)),
         most_plots=MOST_PLOTS,
         curves=data_url(draw_threshold_curves(settings)),
         calibration=data_url(draw_calibration(settings)) if calibrated else None,
@@ -57,7 +60,11 @@ def render_report(result: Findings) -> str:
     )
 
 
-def risk_plots(result: Findings, setting: str) -> Iterator[tuple[str, Figure]]:
+def _titled_url(draw: partial[Figure]) -> tuple[str, str]:
+    return draw.keywords["title"], data_url(draw())
+
+
+def _risk_plots(result: Findings, setting: str) -> Iterator[partial[Figure]]:
     """A plot per target; on the unseen track, one for each fault type that the target has."""
     raised = result.raised(setting)
     for fridge, rounds in result.scored(setting):
@@ -68,7 +75,7 @@ def risk_plots(result: Findings, setting: str) -> Iterator[tuple[str, Figure]]:
             kinds = {"true alert": alerts[true], "false alert": alerts[~true]}
             title = f"{fridge.name}, {printable(held_out)} unseen" if held_out else fridge.name
             threshold = result.rounds[held_out].thresholds[setting]
-            yield title, draw_risk(fridge, rounds[held_out], threshold, kinds, title)
+            yield partial(draw_risk, fridge, rounds[held_out], threshold, kinds, title=title)
 
 
 def _coefficient_table(result: Findings) -> Table | None:
