@@ -1,17 +1,14 @@
-"""Train a small masked network on the training fridges, and try it on the targets.
+"""Train a small masked network on raw windows with a loop of your own, and score its alerts.
 
-    python examples/train_masked_model.py data
-
-It judges single windows. For alerts and lead times, wrap a model as docs/add-a-model.md shows.
+python examples/train_masked_model.py data
 """
 
 import sys
 
 import torch
-from sklearn.metrics import average_precision_score
 from torch import Tensor, nn
 
-from fridgebench import SENSORS, Fleet, FridgeDataset, load_fleet
+from fridgebench import SENSORS, Fleet, FridgeDataset, TorchModel, evaluate, load_fleet
 
 
 class MaskedNetwork(nn.Module):
@@ -23,7 +20,7 @@ class MaskedNetwork(nn.Module):
         self.head = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
 
     def forward(self, x: Tensor, mask: Tensor) -> Tensor:
-        steps = self.each_step(torch.cat([x, mask.float()], dim=-1))
+        steps = self.each_step(torch.cat([x.clamp(-10, 10), mask.float()], dim=-1))
         logits: Tensor = self.head(steps.mean(dim=1))
         return logits.squeeze(-1)
 
@@ -48,16 +45,10 @@ def train(dataset: FridgeDataset, epochs: int) -> MaskedNetwork:
 
 
 def main(fleet: Fleet, epochs: int = 5) -> None:
-    training, targets = (
-        FridgeDataset(fleet, split=split, window=480, resolution=10)
-        for split in ("train", "target")
-    )
-    network = train(training, epochs)
-    with torch.no_grad():
-        risks = torch.cat([network(batch["x"], batch["mask"]) for batch in targets.loader()])
-    labels = targets.labels()
-    precision = average_precision_score(labels, risks)
-    print(f"Average precision on the targets: {precision:.2f} (chance: {labels.mean():.2f})")
+    fit = FridgeDataset(fleet, split="fit", window=480, resolution=10, normalize="fridge")
+    result = evaluate(TorchModel.from_trained(train(fit, epochs), fit), fleet)
+    print(f"Validation score, to choose by: {result.validation['warning_score']:.3f}")
+    print(f"On the targets: {result}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Set real recordings beside the simulated fleet, and run a `plug` model on a real fridge.
+"""Set real recordings beside the simulated fleet, and run the shipped model on a real fridge.
 
     python -m experiments.against_reality RECORDINGS [--root data] [--out outputs/reality]
 
@@ -14,21 +14,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fridgebaselines import Autologistic, Boosting, Cusum
 from fridgebench import (
     Fleet,
     Fridge,
     FridgeBenchError,
     Monitor,
-    evaluate,
     import_recording,
     load_fleet,
+    load_model,
 )
-from fridgebench.models.saving import SavedModel
 from fridgebench.monitoring.live import Hour
-from fridgebench.monitoring.records import describe_signals
 from fridgebench.reports.drawing import save_figure
 from fridgebench.reports.risk_plot import draw_monitoring
+from fridgebench.resources import SHIPPED_MODEL
 from fridgebench.terminal import plain_errors, say
 from fridgesim.outputs import DAY, HOUR
 
@@ -146,41 +144,22 @@ def splice(folder: Path, scratch: Path) -> tuple[Fridge, list[int]]:
     return Fridge("plug fridge", "target", normal[0].start, ["power_w"], power[:, None]), ends
 
 
-def trial(folder: Path, fleet: Fleet, scratch: Path, out: Path) -> Iterator[list[str]]:
-    fridge, ends = splice(folder, scratch)
-    yield [
-        "Model",
-        "Phase",
-        "Hours with readings",
-        "Alerts",
-        "Highest risk",
-        "Threshold",
-        "First alert's signals",
-    ]
-    for model in (Boosting(), Autologistic(), Cusum()):
-        result = evaluate(model, fleet, track="plug")
-        saved = SavedModel(model, result.settings["common"]["threshold"] or np.inf, ("power_w",))
-        hours = Monitor(saved).update(fridge.readings)
-        for phase, first, last in zip(PHASES, [0, *ends], ends, strict=False):
-            seen = [hour for hour in hours[first // HOUR : last // HOUR] if hour.measured]
-            alerts = [hour for hour in seen if hour.alert]
-            risk = max((hour.risk for hour in seen), default=np.nan)
-            counts = (
-                len(seen),
-                len(alerts),
-                f"{risk:.2f}",
-                f"{saved.threshold:.2f}".replace("inf", "none"),
-            )
-            signals = describe_signals(alerts[0]) if alerts else ""
-            yield [type(model).__name__.lower(), phase, *map(str, counts), signals]
-        if isinstance(model, Boosting):
-            draw(fridge, hours, saved.threshold, ends, out / "reality.png")
+def trial(folder: Path, scratch: Path, out: Path) -> Iterator[list[str]]:
+    (fridge, ends), saved = splice(folder, scratch), load_model(SHIPPED_MODEL)
+    hours = Monitor(saved).update(fridge.readings)
+    yield ["Phase", "Hours with readings", "Alerts", "Highest risk", "The first alert says"]
+    for phase, first, last in zip(PHASES, [0, *ends], ends, strict=False):
+        seen = [hour for hour in hours[first // HOUR : last // HOUR] if hour.measured]
+        said = [hour.message for hour in seen if hour.alert]
+        risk = max((hour.risk for hour in seen), default=np.nan)
+        yield [phase, str(len(seen)), str(len(said)), f"{risk:.2f}", "".join(said[:1])]
+    draw(fridge, hours, saved.threshold, ends, out / "reality.png")
 
 
 def draw(fridge: Fridge, hours: list[Hour], threshold: float, ends: list[int], path: Path) -> None:
     risks = np.array([hour.risk if hour.measured else np.nan for hour in hours])
     alerts = np.array([hour.minute for hour in hours if hour.alert], np.int64)
-    figure = draw_monitoring(fridge, risks, threshold, alerts)
+    figure = draw_monitoring(fridge, risks, threshold, {"alert": alerts})
     for phase, first in zip(PHASES, [0, *ends], strict=False):
         start = fridge.timestamps(first)
         for axes in figure.axes:
@@ -215,7 +194,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         tables = [markdown(comparison(folder, fleet, Path(scratch)))]
         if found["Plug fridge, normal"] > 7 and found["Plug fridge, faulty"]:
-            tables.append(markdown(trial(folder, fleet, Path(scratch), out)))
+            tables.append(markdown(trial(folder, Path(scratch), out)))
     out.mkdir(parents=True, exist_ok=True)
     (out / "reality.md").write_text("\n".join(tables), encoding="utf-8")
     say("\n".join(tables))

@@ -71,15 +71,15 @@ def test_rows_are_rescored_and_nothing_reported_is_trusted(published):
     assert rows["warning_score"].tolist() == [1, 0.75, 0.5, 0.25]
     assert rows["rank"].fillna(0).tolist() == [0, 1, 2, 3]
     assert rows[["gap", "gap_low", "gap_high"]].iloc[3].tolist() == [-0.5] * 3
+    assert rows["leads_next"].tolist()[1:3] == [True, True]
+    assert (rows["false_alerts_high"] > 0).all()  # none was seen, which does not rule them out
     assert set(rows["causality"]) == {"not checked"}
 
 
 def test_a_name_stays_text_in_markdown(published):
-    row = next(
-        line for line in (published / "leaderboard.md").read_text().splitlines() if "1+1" in line
-    )
-    assert row.count("|") == 10
-    assert not re.search(r"<img|\[a\]|\$", row)
+    rows = [one for one in (published / "leaderboard.md").read_text().splitlines() if "1+1" in one]
+    assert [row.count("|") for row in rows[:2]] == [3, 11]
+    assert not re.search(r"<img|\[a\]|\$", "".join(rows))
 
 
 def test_the_page_sorts_in_a_real_browser_and_a_name_stays_text(published, tmp_path):
@@ -87,7 +87,7 @@ def test_the_page_sorts_in_a_real_browser_and_a_name_stays_text(published, tmp_p
     if browser is None and not os.environ.get("FRIDGEBENCH_REQUIRE_BROWSER"):
         pytest.skip("needs Chromium")
     clicks = """<script>
-    const table = document.querySelector("table");
+    const table = document.querySelectorAll("table")[1];
     const orders = [2, 2, 1, 0, 0].map((column) => {
       table.querySelectorAll("th button")[column].click();
       return [...table.tBodies[0].rows].map((row) => row.cells[1].textContent[0]).join("");
