@@ -4,7 +4,7 @@
     python -m experiments.speed_peers [ROOT]
 
 Each serves shuffled batches of the training fridges' hours as windows of 60 minutes by 24 sensors.
-Theirs get values that are already aligned and scaled, and make no mask.
+Theirs get values that are already aligned, and neither scale them nor make a mask.
 """
 
 import sys
@@ -34,14 +34,8 @@ def darts_loader(fleet: Fleet) -> Iterable[Any]:
         output_chunk_length=1,
         stride=WINDOW,
     )
-    return DataLoader(dataset, BATCH, shuffle=True, collate_fn=_stack_arrays)
-
-
-def _stack_arrays(items: list[Any]) -> list[Any]:
-    import torch
-
-    columns = (one for one in zip(*items, strict=True) if isinstance(one[0], np.ndarray))
-    return [torch.from_numpy(np.stack(one)) for one in columns]
+    collate = import_module("darts.utils.data.torch_datasets.utils")._batch_collate_fn_train
+    return DataLoader(dataset, BATCH, shuffle=True, collate_fn=collate)
 
 
 def forecasting_loader(fleet: Fleet) -> Iterable[Any]:
