@@ -53,10 +53,8 @@ def rank(
             raise FridgeBenchError(f"{given} has no seed {min(lacking)}. Leave --seed out.")
     elif len(folder.parts) > 1:
         raise FridgeBenchError(f"There is no folder {given}. Check the path.")
-    track, seeds = (
-        own.track if own else track or "reference",
-        seed or list(own.fingerprints if own else ()),
-    )
+    track = own.track if own else track or "reference"
+    seeds = seed or list(own.fingerprints if own else ())
     rows = comparable_rows(track, seeds, own, against and against / PUBLISHED_ALERTS.name)
 
     with hydra.initialize_config_dir(str(CONF_FOLDER), version_base="1.3"):

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from fridgebench.evaluation.tracks import named_track
 from fridgebench.files import write_atomically
 from fridgebench.leaderboard.ranking import AVERAGED, Row, rank
 from fridgebench.leaderboard.running import Board
+from fridgebench.leaderboard.text import BY_FAULT, METHOD, NOISE, OVERVIEW, Cell, markdown
 from fridgebench.reports.curves import draw_ranking
 from fridgebench.reports.drawing import png_url, rendered
 from fridgebench.reports.pages import render_page
@@ -18,35 +20,11 @@ from fridgebench.reports.tables import LABELS, NOTHING, interval, number
 from fridgebench.scoring.alert_lists import SETTINGS
 from fridgebench.scoring.figures import PLANTED_NOTE
 from fridgebench.tables.writing import write_table
-from fridgebench.terminal import printable, say, show_table
+from fridgebench.terminal import say, show_table
 
 CSV_VERSION = 1
 _SHOWN = ("warning_score", "gap", *AVERAGED[1:])
 _ON_REAL = ("false_alerts_per_fridge_year", "mean_credit")
-_NOISE = "Ahead of the next"
-_OVERVIEW = (
-    "Mean warning scores in the adapted setting. Bold marks a track's leader, and the models that "
-    "cannot be told from it: every other trails it by more than the noise, in a paired bootstrap "
-    "over fridges and seeds at 95 %. A score in parentheses has no rank, and a dash was not run."
-)
-_METHOD = (
-    "Every figure is rescored from alerts, and is a mean over the seeds. Brackets hold 95 % "
-    "intervals: Wilson for the rate, Poisson for a count of 0, else a bootstrap over the target "
-    f'fridges and the seeds. The gap to the leader is paired, and "{_NOISE}" is the same test '
-    "against the row below; neither is corrected for the number of comparisons. A model that is "
-    "given the true configurations has no rank, and one that does not adapt is the same in both "
-    "settings. Run time is for one seed on one thread, and baselines that run together share "
-    "their features. The fleets and models are this project's, not those of the paper's authors."
-)
-_BY_FAULT = "By fault type: mean lead as a share of the degradation (detected of all failures)"
-
-
-class Cell(NamedTuple):
-    text: str
-    detail: str = ""
-    order: float | str | None = None  # what the page sorts by
-    bold: bool = False
-
 
 Ranked = Mapping[str, Mapping[str, Sequence[Row]]]
 """Rows by track and setting."""
@@ -70,10 +48,10 @@ def publish(board: Board, folder: Path) -> None:
     # Paths are for the person at the terminal, not for a page that gets published.
     problems = [re.sub(r"(?<![\w.])/(?:[^/\s]+/)+", "", problem) for problem in board.problems]
     overview = _overview_cells(ranked)
-    legend = f"{_OVERVIEW} On real: {PLANTED_NOTE}" if "real" in ranked else _OVERVIEW
+    legend = f"{OVERVIEW} On real: {PLANTED_NOTE}" if "real" in ranked else OVERVIEW
     write_table(folder / "leaderboard.csv", flat_table(ranked, board))
-    write_atomically(folder / "leaderboard.md", _markdown(overview, legend, sections, problems))
-    words = {"legend": legend, "method": _METHOD, "by_fault": _BY_FAULT}
+    write_atomically(folder / "leaderboard.md", markdown(overview, legend, sections, problems))
+    words = {"legend": legend, "method": METHOD, "by_fault": BY_FAULT}
     page = render_page(
         "leaderboard.html", overview=overview, sections=sections, problems=problems, **words
     )
@@ -83,19 +61,11 @@ def publish(board: Board, folder: Path) -> None:
 
 
 def ranked_rows(board: Board) -> Ranked:
-    return {
-        track: {
-            setting: rank(rows)
-            for setting in SETTINGS
-            if (
-                rows := [
-                    (entry, tallies[setting]) for entry, tallies in scored if setting in tallies
-                ]
-            )
-        }
-        for track, scored in board.scored.items()
-        if scored
-    }
+    ranked: dict[str, dict[str, list[Row]]] = {}
+    for (track, scored), setting in product(board.scored.items(), SETTINGS):
+        if rows := [(entry, tallies[setting]) for entry, tallies in scored if setting in tallies]:
+            ranked.setdefault(track, {})[setting] = rank(rows)
+    return ranked
 
 
 def _show(section: Mapping[str, Any]) -> None:
@@ -143,14 +113,8 @@ def _main_cells(rows: Sequence[Row], shown: Sequence[str]) -> tuple[list[str], l
         value = row.figures.get(name)
         return Cell(number(name, value), interval(name, row.figures["intervals"].get(name)), value)
 
-    return [
-        "Rank",
-        "Model",
-        *(LABELS[name] for name in shown),
-        _NOISE,
-        "Run time (s)",
-        "Causality",
-    ], [
+    labels = (LABELS[name] for name in shown)
+    return ["Rank", "Model", *labels, NOISE, "Run time (s)", "Causality"], [
         [
             Cell(str(row.rank or NOTHING), order=row.rank),
             Cell(row.entry.name, order=row.entry.name),
@@ -207,53 +171,3 @@ def flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
         records, columns=None if records else ["track", "setting", "rank", "model"]
     )
     return table.astype({"rank": "Int64"}).round(4)
-
-
-def _markdown(
-    overview: tuple[list[str], list[list[Cell]]],
-    legend: str,
-    sections: Sequence[Mapping[str, Any]],
-    problems: Sequence[str],
-) -> str:
-    lines = [
-        "# fridgebench leaderboard",
-        "",
-        *_markdown_table(*overview),
-        "",
-        legend,
-        "",
-        _METHOD,
-        "",
-    ]
-    if problems:
-        lines += ["## Left out", "", *(f"- {_escaped(problem)}" for problem in problems), ""]
-    for section in sections:
-        track = section["track"]
-        lines += [f"## {track}", "", section["about"], ""]
-        lines += [f"![Each model's figures]({track}.png)", ""]
-        for setting, (main, by_fault) in section["tables"].items():
-            lines += [f"### {track}, {setting}", "", *_markdown_table(*main), ""]
-            lines += [f"{_BY_FAULT}:", "", *_markdown_table(*by_fault), ""]
-    return "\n".join(lines)
-
-
-def _markdown_table(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> list[str]:
-    def text(cell: Cell) -> str:
-        if cell.bold:
-            return f"**{cell.text}**"
-        is_users = isinstance(cell.order, str)
-        return _escaped(cell.text) if is_users else f"{cell.text} {cell.detail}".strip()
-
-    titles = list(map(_escaped, header))
-    alignment = ["---" if name == "Model" else "--:" for name in header]
-    return [
-        f"| {' | '.join(row)} |" for row in (titles, alignment, *(map(text, row) for row in rows))
-    ]
-
-
-def _escaped(text: str) -> str:
-    """Entities are text to every Markdown renderer, and also keep an address from being linked."""
-    special = r"[\\`*\[\]<>|&!~$#@:]|(?<![^\W_])_|_(?![^\W_])|(?<=www)\."
-    return re.sub(
-        special, lambda match: f"&#{ord(match.group())};", " ".join(printable(text).split())
-    )

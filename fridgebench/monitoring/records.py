@@ -19,7 +19,7 @@ from fridgesim.outputs import HOUR
 
 MODEL, SILENT = "model", "silent"
 _HISTORY_AFTER = timedelta(days=30)  # a record that ended longer ago is not being logged
-_RECENT = timedelta(days=7)
+_RECENT, _HOUR = timedelta(days=7), timedelta(hours=1)
 
 
 class Alert(NamedTuple):
@@ -56,7 +56,7 @@ def monitor_record(
 ) -> Monitored:
     fridge = in_memory(fridge)  # the monitor, the cautions and the plot all need its readings
     monitor, readings, tables = Monitor(saved, limits), fridge.readings, []
-    starts = {-((fridge.start - time) // timedelta(hours=1)) * HOUR for time in repairs}
+    starts = {-((fridge.start - time) // _HOUR) * HOUR for time in repairs}
     edges = [0, *sorted(minute for minute in starts if 0 < minute <= len(fridge)), len(fridge)]
     alerts: list[Alert] = []
     for first, end in pairwise(edges):
@@ -64,10 +64,8 @@ def monitor_record(
         hours = monitor.update(readings[first:end])
         tables.append(_table(fridge, hours, monitor.limitation is not None))
         alerts += _alerts(fridge, hours)
-    table, measured = (
-        pd.concat(tables, ignore_index=True),
-        np.flatnonzero(readings.mask.any(axis=1)),
-    )
+    table = pd.concat(tables, ignore_index=True)
+    measured = np.flatnonzero(readings.mask.any(axis=1))
     last = fridge.start + timedelta(minutes=int(measured[-1]) if len(measured) else 0)
 
     troubles = list(monitor.broken_rules.values())
@@ -76,14 +74,10 @@ def monitor_record(
     troubles = troubles or [f"{one.message}, as of {one.timestamp:%F %H:%M}" for one in recent[-1:]]
     silence = (now or datetime.now(UTC).replace(tzinfo=None)) - last
     silent_hours = checked_limits(limits).silent_hours
-    if (
-        silent_hours
-        <= silence / timedelta(hours=1)
-        <= silent_hours + _HISTORY_AFTER / timedelta(hours=1)
-    ):
+    if 0 <= silence / _HOUR - silent_hours <= _HISTORY_AFTER / _HOUR:
         troubles.append(f"has sent no reading since {last:%F %H:%M}")
         alerts.append(
-            Alert(fridge.name, last + timedelta(hours=silent_hours), None, "", SILENT, troubles[-1])
+            Alert(fridge.name, last + silent_hours * _HOUR, None, "", SILENT, troubles[-1])
         )
     if troubles:
         state = f"{fridge.name} {', and '.join(troubles)}."
@@ -117,16 +111,8 @@ def _alerts(fridge: Fridge, hours: Sequence[Hour]) -> list[Alert]:
     for hour in (hour for hour in hours if hour.alert or hour.rules):
         time = fridge.start + timedelta(minutes=hour.minute)
         if hour.alert:
-            alerts.append(
-                Alert(
-                    fridge.name,
-                    time,
-                    hour.risk,
-                    describe_signals(hour) or hour.message,
-                    MODEL,
-                    hour.message,
-                )
-            )
+            signals = describe_signals(hour) or hour.message
+            alerts.append(Alert(fridge.name, time, hour.risk, signals, MODEL, hour.message))
         alerts += (Alert(fridge.name, time, None, "", *rule) for rule in hour.rules.items())
     return alerts
 

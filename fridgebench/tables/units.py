@@ -206,11 +206,15 @@ def _as_seconds(clock: re.Match[str]) -> str:
 def _split_unit(name: str) -> tuple[str, Unit | None, bool]:
     """The name without its unit, the unit, and whether it is marked as one beyond doubt."""
     name = unicodedata.normalize("NFKC", name.replace("º", "°").replace("Wh/h", "W")).strip()
+    is_energy = "energ" in name.casefold()
+    if is_energy:  # elsewhere, a lone letter is a channel
+        name = re.sub(r"(?<=[(\[_ ])J\b", "joule", name)
     for match in re.finditer(r"[(\[]([^()\[\]]+)[)\]]|°\s?[CFcf]\b|%", name):
         if unit := parse_unit(re.split("[,;]", match[1] or match[0])[0]):
             return name[: match.start()] + name[match.end() :], unit, True
     words = _WORDS.findall(_GLUED_UNIT.sub(r"\1 \2", name))
-    statistic = words.pop() if len(words) > 2 and words[-1].lower() in _STATISTICS else ""
+    statistics = _STATISTICS | ({"min"} if "power" in name.casefold() and not is_energy else set())
+    statistic = words.pop() if len(words) > 2 and words[-1].lower() in statistics else ""
     for count in (2, 1):
         last = "".join(words[-count:])
         if len(words) >= count and (unit := parse_unit(last)):
