@@ -20,4 +20,5 @@ def test_the_notebook_ends_in_a_score_and_a_plot(small_root, tmp_path):
 
 def test_the_masked_network_ends_in_a_detection_rate(small_fleet, capsys):
     runpy.run_path(str(CHECKOUT / "examples/train_masked_model.py"))["main"](small_fleet, epochs=1)
-    assert "'failures': 6" in capsys.readouterr().out
+    failures = sum(len(fridge.episodes) for fridge in small_fleet.select("target"))
+    assert f"'failures': {failures}," in capsys.readouterr().out

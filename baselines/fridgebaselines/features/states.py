@@ -6,6 +6,7 @@ follows from the minute before. The features are the later errors of that foreca
 
 import numpy as np
 import torch
+from scipy.special import ndtr, ndtri
 from torch import Tensor
 
 from fridgebaselines.features.residuals import Residuals
@@ -21,12 +22,13 @@ from fridgesim.outputs import DAY, HOUR
 WIDTH = len(SENSORS)
 _LEAST_VARIANCE = 1e-3  # of a sensor whose variance over all states is 1
 _RIDGE, _LEAST_PENALTY = 1.0, 0.01
-_PRUNINGS, _SIGNIFICANCE = 12, 10.0
+_PRUNINGS, _SIGNIFICANCE = 12, 4.0
 _LEAST_MINUTES = 20
 _LARGEST_ERROR = 6.0
 _STEPS, _DAYS_A_STEP, _STARTS = 60, 4, 3
 _BLOCK_MINUTES = 2 * DAY
-_BLOCK_HOURS, _LEAST_DISPERSION = 2, 1.0
+_BLOCK_HOURS, _LEAST_DISPERSION = 8, 1.0
+_PRIOR_HOURS, _TOLERATED_SPREAD = 100, 1.1
 
 
 def learn_gate(days: FridgeDataset, states: int) -> Floats:
@@ -87,6 +89,16 @@ def _moments(shares: Tensor, before: Tensor, now: Tensor) -> tuple[Tensor, Tenso
     return gram, cross, shares.mT @ now.square(), shares.sum(-2).unsqueeze(-1) + 1e-3
 
 
+def spread_so_far(z: Floats) -> Floats:
+    """How many times too widely each column's z-scores have spread up to each hour; at least 1.
+
+    It is told from the share of them within one deviation, which a fault's few days hardly move.
+    """
+    within = np.cumsum((np.abs(z) < 1) & (z != 0), axis=0) + _PRIOR_HOURS * (2 * ndtr(1) - 1)
+    share = within / (np.cumsum(z != 0, axis=0) + _PRIOR_HOURS)
+    return np.asarray(np.maximum(1, 1 / ndtri((1 + share) / 2) / _TOLERATED_SPREAD))
+
+
 class StateErrors:
     """A function for `features=`: pooled z-scores of each state's and sensor's forecast errors."""
 
@@ -102,6 +114,7 @@ class StateErrors:
             sums[:, FIRST_WEEK // HOUR :] = self._hourly_sums(readings)
             sums[:, restart] = 0
         z = SummaryStream(None, channels).update(Residuals(sums[0], sums[1], restart)).z
+        z /= spread_so_far(z[:, 1, 0])[:, None, None]
         return z.reshape(len(z), np.prod(z.shape[1:]))
 
     def _hourly_sums(self, readings: Readings) -> Floats:
