@@ -44,6 +44,9 @@ def with_times(table: Table, start: datetime | None, options: Options, notes: No
     if start is None:
         remark = "Files without dates are dated by their names, or else by --start."
         notes.add(remark, warning=not options.step)
+    if options.step and len(table) == 1 < len(table.columns):
+        remark = f"{table.source} has one row, so one time. For a series, put each value on a line."
+        notes.add(remark, warning=True)
     if options.step:
         return _with_steps(table, begin, options)
     return _with_days(table, begin, named=start is None)

@@ -21,17 +21,33 @@ Record = dict[str, str]
 _COMMENT = re.compile(r"^(#|//|```)[^\r\n]*", re.MULTILINE)
 _HEAD_CHARACTERS = 10_000
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*([\[\]{]|("?-?[\d.eE+]+"?|null|NaN)\s*,))')
+# As a message broker's log has them: perhaps a time, a topic, and then the record.
+_PREFIXED = re.compile(
+    r'^([^{,;\t\n]{0,100} )?([A-Za-z][^\s{,;]{0,200})(?: =)? \{(?=")', re.MULTILINE
+)
 # Numbers stay text, so that they are read by the same rules as in any other file.
 _decode = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str).decode
 
 
 def is_json(text: str) -> bool:
-    return bool(_START.match(_COMMENT.sub("", text[:_HEAD_CHARACTERS])))
+    return bool(_START.match(_plain(text[:_HEAD_CHARACTERS])))
+
+
+def _plain(text: str) -> str:
+    """Without comments, and with what stands before a line's record moved into it."""
+
+    def moved(prefix: re.Match[str]) -> str:
+        before = (prefix[1] or "").strip()
+        logged = {"logged": before} if time_likeness(before) > 1 else {}
+        return json.dumps({"topic": prefix[2], **logged})[:-1] + ", "
+
+    text = _COMMENT.sub("", text)
+    return _PREFIXED.sub(moved, text) if _PREFIXED.match(text) else text
 
 
 def read_json(text: str, source: str, stepped: bool) -> Table | None:
     try:
-        documents, unread = _documents(_COMMENT.sub("", text), source)
+        documents, unread = _documents(_plain(text), source)
         rows = [(line, row) for line, document in documents for row in _records(document, 0)]
         lone = rows[0][1] if len(rows) == 1 else None
         if lone is not None and (stepped or len(lone) > MAX_COLUMNS or not _has_times([lone])):

@@ -89,3 +89,8 @@ def test_clock_times_pass_midnight(read, minutes, step):
 def test_a_flag_that_cannot_be_read_is_named(read, options):
     with pytest.raises(FridgeBenchError, match=f"--{next(iter(options))}"):
         read("80\n", **options)
+
+
+def test_a_series_on_one_line_gets_a_warning(read):
+    recording = read("80,81,82\n", columns={"1": "power_w"}, step="1min", start="2024-03-13")
+    assert "put each value on a line" in recording.warnings[0]
