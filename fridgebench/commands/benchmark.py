@@ -30,7 +30,7 @@ def main(config: DictConfig) -> None:
         if any(word.startswith("models=") for word in HydraConfig.get().overrides.task):
             settings["only"] = {}  # models that are asked for by name run on every track
         elif "chronos" in settings["models"] and find_spec("chronos") is None:
-            warn("chronos is left out, as it needs: pip install 'fridgebench[chronos]'")
+            warn("chronos is left out, as it needs: pip install '.[chronos]'")
             settings["models"].remove("chronos")
         board = run_benchmark(settings, model_settings, out)
         if not any(board.scored.values()):
