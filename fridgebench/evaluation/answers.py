@@ -12,8 +12,7 @@ from fridgebench.evaluation.causality import checked_outlook, checked_risks, dif
 from fridgebench.evaluation.settings import Setting
 from fridgebench.metrics.prognosis import Outlook
 from fridgebench.metrics.thresholds import Risks
-from fridgebench.models.calling import risks_since
-from fridgebench.models.interface import Model, model_name
+from fridgebench.models.interface import Model, model_name, risks_since
 from fridgesim.outputs import DAY, HOUR
 
 _PROBE_MINUTES = FIRST_WEEK + 2 * DAY

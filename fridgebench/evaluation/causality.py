@@ -14,8 +14,7 @@ from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.errors import ModelError
 from fridgebench.metrics.prognosis import Outlook
-from fridgebench.models.calling import faults_of, life_of, risks_since
-from fridgebench.models.interface import Model, model_name
+from fridgebench.models.interface import Model, faults_of, life_of, model_name, risks_since
 from fridgesim.outputs import HOUR
 
 # float32 sums differ this much with the size of a batch.

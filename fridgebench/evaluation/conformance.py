@@ -14,8 +14,7 @@ from fridgebench.evaluation.causality import differences
 from fridgebench.evaluation.evaluate import evaluate
 from fridgebench.io.roots.loading import load_fleet
 from fridgebench.io.roots.spec import FleetSpec
-from fridgebench.models.calling import risks_since
-from fridgebench.models.interface import Model, capabilities, model_name, require_model
+from fridgebench.models.interface import Model, capabilities, model_name, require_model, risks_since
 from fridgebench.models.saving import SavedModel, load_model, save_model
 from fridgesim import FaultType, FridgeConfig, Schedule
 from fridgesim.outputs import DAY, HOUR

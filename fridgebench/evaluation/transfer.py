@@ -13,12 +13,12 @@ from fridgebench.engine import spread
 from fridgebench.errors import FridgeBenchError, ModelError
 from fridgebench.evaluation.answers import Answer, Question, answers_to
 from fridgebench.evaluation.causality import cut_points
-from fridgebench.evaluation.ownership import as_before_its_last_fit, copy_model, snapshot
 from fridgebench.evaluation.settings import COMMON, Setting
 from fridgebench.evaluation.task import Task
 from fridgebench.metrics.tally import EVERY_FAULT
 from fridgebench.metrics.thresholds import Rule, Scored, area_under_roc, best_rule
 from fridgebench.models.interface import Model, capabilities, fixed_threshold, model_name
+from fridgebench.models.ownership import as_before_its_last_fit, copy_model, snapshot
 from fridgesim import FridgeConfig
 
 _BACKWARDS_BELOW = 0.4

@@ -11,8 +11,7 @@ from fridgebench.data.fridge import Fridge, from_readings
 from fridgebench.data.readings import FIRST_WEEK, Readings, joined, spans_of
 from fridgebench.errors import ModelError
 from fridgebench.io.importing.failures import shifted
-from fridgebench.models.calling import risks_since
-from fridgebench.models.interface import Model, capabilities, model_name
+from fridgebench.models.interface import Model, capabilities, model_name, risks_since
 from fridgebench.models.saving import SavedModel
 from fridgesim.outputs import HOUR
 

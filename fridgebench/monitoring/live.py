@@ -13,8 +13,7 @@ from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import FIRST_WEEK, Readings, joined
 from fridgebench.errors import FridgeBenchError
 from fridgebench.files import PathLike
-from fridgebench.models.calling import as_risks
-from fridgebench.models.interface import capabilities, stream_capabilities
+from fridgebench.models.interface import as_risks, capabilities, stream_capabilities
 from fridgebench.models.saving import SavedModel, load_model
 from fridgebench.monitoring.adapting import Rescoring, adapts, alert_threshold
 from fridgebench.monitoring.arrivals import MinuteGrid
