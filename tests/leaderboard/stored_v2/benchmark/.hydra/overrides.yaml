@@ -1,0 +1,6 @@
+- models=[calendar,cusum]
+- tracks=[reference,plug]
+- seeds=[0,1]
+- fleet=sampled
+- fleet.fridges=5
+- engine.workers=1

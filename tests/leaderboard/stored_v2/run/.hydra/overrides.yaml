@@ -1,0 +1,5 @@
+- model=cusum
+- fleet=sampled
+- fleet.fridges=5
+- engine.workers=1
+- data.root='data'
