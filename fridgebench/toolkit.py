@@ -22,9 +22,9 @@ from fridgebench.resources import SHIPPED_MODEL
 
 if TYPE_CHECKING:
     from fridgebench.dataset.view import View as View
-    from fridgebench.models.loop import TrainingLoop as TrainingLoop
-    from fridgebench.models.loop import seeded as seeded
-    from fridgebench.models.networks import usable_device as usable_device
+    from fridgebench.models.torch.calls import usable_device as usable_device
+    from fridgebench.models.torch.loop import TrainingLoop as TrainingLoop
+    from fridgebench.models.torch.loop import seeded as seeded
 
 __all__ = [
     "FIRST_WEEK",
@@ -45,10 +45,10 @@ __all__ = [
     "spread",
 ]
 _NEED_TORCH = {
-    "TrainingLoop": "models.loop",
+    "TrainingLoop": "models.torch.loop",
     "View": "dataset.view",
-    "seeded": "models.loop",
-    "usable_device": "models.networks",
+    "seeded": "models.torch.loop",
+    "usable_device": "models.torch.calls",
 }
 
 

@@ -15,6 +15,9 @@ import joblib
 from fridgebench.errors import ModelError
 from fridgebench.models.interface import Model, model_name
 
+LAST_FIT = "_fridgebench_last_fit"
+"""An attribute of each layer that a fit has trained, so that copies of the layer know it too."""
+
 _ABSENT = object()
 
 

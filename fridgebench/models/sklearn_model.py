@@ -14,9 +14,10 @@ from fridgebench.data.features import Features, check_features, declared_columns
 from fridgebench.data.fridge import Fridge, hourly_truth
 from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.errors import ModelError, require_choice, require_seed, require_whole
-from fridgebench.models.classes import find_function, function_name
-from fridgebench.models.estimators import estimator_bytes, estimator_from
-from fridgebench.models.fitting import (
+from fridgebench.models.interface import ENGINEERED, RAW, Offered
+from fridgebench.models.saving.classes import find_function, function_name
+from fridgebench.models.saving.estimators import estimator_bytes, estimator_from
+from fridgebench.models.sklearn.estimators import (
     Form,
     Rows,
     check_rows_are_judged_alone,
@@ -31,8 +32,7 @@ from fridgebench.models.fitting import (
     takes_nan,
     without_searches,
 )
-from fridgebench.models.interface import ENGINEERED, RAW, Offered
-from fridgebench.models.refitting import Replay, require_refittable
+from fridgebench.models.sklearn.replay import Replay, require_refittable
 from fridgesim.outputs import HOUR
 
 if TYPE_CHECKING:

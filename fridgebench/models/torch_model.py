@@ -28,31 +28,28 @@ from fridgebench.errors import (
     require_seed,
     require_whole,
 )
-from fridgebench.models.adapting import Adapt, Adaptation
-from fridgebench.models.classes import find_function, function_name
 from fridgebench.models.interface import ENGINEERED, RAW, Offered
-from fridgebench.models.learning import Training
-from fridgebench.models.loop import seeded
-from fridgebench.models.networks import (
-    checked_description,
-    rebuild_network,
+from fridgebench.models.saving.classes import find_function, function_name
+from fridgebench.models.saving.networks import checked_description, rebuild_network
+from fridgebench.models.torch.adaptation import LABELLING, Adapt, Adaptation
+from fridgebench.models.torch.calls import (
+    Caller,
+    passes_over,
     unwrapped,
     usable_device,
+    with_gradients,
 )
-from fridgebench.models.passes import passes_over
-from fridgebench.models.sources import LABELLING, carried_by, pretraining_of
-from fridgebench.models.training import Caller, with_gradients
-from fridgebench.models.trial import (
+from fridgebench.models.torch.checks import (
     WINDOWS,
     answer_to,
+    carried_by,
     check_network,
     in_full_precision,
     not_a_number,
+    pretraining_of,
 )
-from fridgebench.models.weights import (
-    holds_a_fit,
-    snapshot,
-)
+from fridgebench.models.torch.loop import Training, seeded
+from fridgebench.models.torch.weights import holds_a_fit, snapshot
 from fridgesim.outputs import HOUR
 
 _RISK_TARGETS = ("degradation", "horizon")

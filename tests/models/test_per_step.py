@@ -16,7 +16,7 @@ from fridgebench import (
     load_model,
 )
 from fridgebench.models.saving import SavedModel, save_model
-from fridgebench.models.training import Caller
+from fridgebench.models.torch.calls import Caller
 from fridgebench.toolkit import hourly_truth
 from tests.support import DAY, HOUR
 

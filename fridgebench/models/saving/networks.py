@@ -8,10 +8,10 @@ import torch
 from torch import nn
 from torch.nn.utils import parametrize
 
-from fridgebench.errors import FridgeBenchError, ModelError
-from fridgebench.models.classes import class_name, find_class
-from fridgebench.models.state import Encoder
-from fridgebench.models.weights import LAST_FIT
+from fridgebench.errors import ModelError
+from fridgebench.models.ownership import LAST_FIT
+from fridgebench.models.saving.classes import class_name, find_class
+from fridgebench.models.saving.state import Encoder
 
 # The only functions that a network may hold. Any other could be made to run what a file says.
 _ACTIVATIONS = "relu gelu silu elu selu mish leaky_relu softplus sigmoid tanh hardswish"
@@ -22,24 +22,6 @@ _FUNCTIONS = {
     if hasattr(home, name)
 }
 _TORCHS_OWN = frozenset(vars(nn.Module())) - {"training"} | {"_flat_weights", LAST_FIT}
-
-
-def usable_device(device: str | torch.device) -> str:
-    try:
-        torch.zeros(1, device=device).tolist()
-    except (AssertionError, ImportError, RuntimeError, TypeError):
-        raise FridgeBenchError(f"torch cannot use the device {device!r} here. Try 'cpu'.") from None
-    return str(device)
-
-
-def unwrapped(network: nn.Module) -> nn.Module:
-    """The network inside torch.compile's and the parallel wrappers."""
-    if isinstance(network, nn.DataParallel | nn.parallel.DistributedDataParallel):
-        return unwrapped(network.module)
-    if isinstance(network, torch.jit.ScriptModule):
-        raise ModelError("TorchScript hides a network's layers. Pass the module it was made from.")
-    inner = network._modules.get("_orig_mod")
-    return network if inner is None else unwrapped(inner)
 
 
 def checked_description(

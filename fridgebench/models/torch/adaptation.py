@@ -1,24 +1,116 @@
-"""`adapt="finetune"`: align a target's inputs, then take a few steps on its past, with replay."""
+"""How a network adapts to one fridge: by fine-tuning, or by a function of the user's."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
 
-from fridgebench.data.readings import Readings
+from fridgebench.data.fridge import Fridge
+from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.dataset.base import Windowed
 from fridgebench.dataset.items import Batch
-from fridgebench.dataset.scaling import Scaling
+from fridgebench.dataset.scaling import Scaling, checked_scaling
+from fridgebench.dataset.streaming.stream import FridgeStream
 from fridgebench.dataset.view import View
+from fridgebench.dataset.windows import FridgeDataset
+from fridgebench.errors import FridgeBenchError, require_positive, require_whole
 from fridgebench.models.alignment import Level
-from fridgebench.models.loop import TrainingLoop
-from fridgebench.models.training import Caller, with_outlook
-from fridgebench.models.weights import snapshot
+from fridgebench.models.saving.classes import find_function, function_name
+from fridgebench.models.torch.calls import Caller, unwrapped, with_outlook
+from fridgebench.models.torch.checks import WINDOWS, check_training_step
+from fridgebench.models.torch.loop import TrainingLoop, seeded
+from fridgebench.models.torch.weights import snapshot
 
+Adapt = str | Callable[[Any, FridgeDataset], object] | None
+
+LABELLING = ("stride", "target", "horizon", "per_step")
+_FRIDGES = 24
+_FINETUNE = "finetune"
 _MOST_WINDOWS, _LEAST_WINDOWS, _MOST_VALUES = 4096, 24, 2**20
 _WARM_STEPS, _WARM_RATE = 400, 0.01
 _UNMOVED_BELOW = 0.25  # as a share of the logits' standard deviation
+
+
+@dataclass
+class Adaptation:
+    method: Adapt
+    steps: int
+    rate: float
+    outputs: Collection[str] = ()
+    replay: Batch = field(default_factory=dict)
+    _tuner: "FineTuner | None" = field(default=None, init=False)  # made on first use; not saved
+
+    def __post_init__(self) -> None:
+        if self.method != _FINETUNE and not callable(self.method):
+            raise FridgeBenchError(
+                f"adapt must be {_FINETUNE!r} or a function of (network, dataset), not "
+                f"{self.method!r:.80}."
+            )
+        self.steps = require_whole("finetune_steps", self.steps, 1)
+        self.rate = require_positive("finetune_rate", self.rate)
+
+    def after_training(
+        self, network: nn.Module, dataset: Windowed, call: Caller, outputs: Collection[str]
+    ) -> Self:
+        if callable(self.method):
+            return self
+        dataset = finite(dataset)
+        check_training_step(network, dataset.sample(WINDOWS), call)
+        return replace(self, outputs=outputs, replay=sample_of(dataset, outputs))
+
+    def to(
+        self, past: Fridge, network: nn.Module, settings: dict[str, Any], call: Caller, size: int
+    ) -> tuple[nn.Module, Scaling] | None:
+        """A new network and its scaling; None if the past holds nothing to learn from.
+
+        Args:
+            settings: the arguments of the dataset on which `network` was trained.
+        """
+        readings, scaling = past.readings, settings["scaling"]
+        if not any(
+            (readings.column(one)[1] & readings.running).any() for one in settings["sensors"]
+        ):
+            return None
+        dataset = _dataset_of(past, settings)
+        if callable(self.method):
+            if dataset is None:
+                return None
+            returned = self.method(own := snapshot(network).train(), dataset)
+            own = unwrapped(returned) if isinstance(returned, nn.Module) else own
+            return snapshot(own), checked_scaling(dataset.scaling, len(scaling.mean))
+        if dataset is not None:
+            batch = sample_of(dataset, self.outputs)
+        elif call.per_step and not past.episodes:
+            view = View(**{name: settings[name] for name in vars(View())})
+            batch = first_week_of(readings[:FIRST_WEEK], view, scaling)
+        else:
+            return None
+        if not batch["mask"].any():
+            return None
+        if self._tuner is None or self._tuner.network is not network:
+            with seeded(settings["seed"]):
+                self._tuner = FineTuner(network, self.replay, call, size)
+        return self._tuner.adapted(batch, self.steps, self.rate), scaling
+
+    def state(self) -> dict[str, Any]:
+        method = function_name(self.method) if callable(self.method) else self.method
+        return {key: one for key, one in vars(self).items() if key != "_tuner"} | {"method": method}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        method = _FINETUNE if state["method"] == _FINETUNE else find_function(state["method"])
+        return cls(**{**state, "method": method})
+
+
+def _dataset_of(past: Fridge, settings: dict[str, Any]) -> FridgeDataset | None:
+    try:
+        return FridgeDataset([past], split="all", **settings)
+    except FridgeBenchError as error:
+        if str(error).startswith("No window"):
+            return None
+        raise
 
 
 class Aligned(nn.Module):
@@ -109,3 +201,12 @@ def _level(batch: Batch) -> Level:
     healthy = (batch["y"] == 0) & batch.get("loss_mask", True)
     known = batch["x"].masked_fill(~batch["mask"], torch.nan)[healthy]
     return Level.of(known.flatten(end_dim=-2).numpy())
+
+
+def finite(dataset: Windowed) -> Windowed:
+    """A dataset as it is, or a stream's first fridges: its own `sample` holds only a few."""
+    if not isinstance(dataset, FridgeStream):
+        return dataset
+    fridges = map(dataset.fridge, range(min(dataset.fridges or _FRIDGES, _FRIDGES)))
+    settings = {name: getattr(dataset, name) for name in LABELLING}
+    return FridgeDataset(fridges, scaling=dataset.scaling, **vars(dataset.view), **settings)

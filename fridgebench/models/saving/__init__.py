@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from fridgebench.data.readings import Readings
 from fridgebench.errors import DamagedStoreError, FridgeBenchError, ModelError
 from fridgebench.files import PathLike, read_document, write_atomically, write_document
-from fridgebench.models.classes import class_name, elsewhere, find_class, opened_folder
 from fridgebench.models.interface import Model, capabilities, model_name, risks_since
-from fridgebench.models.state import Encoder, decode
+from fridgebench.models.saving.classes import class_name, elsewhere, find_class, opened_folder
+from fridgebench.models.saving.state import Encoder, decode
 from fridgebench.terminal import warn
 from fridgesim.outputs import SENSORS
 

@@ -15,7 +15,11 @@ from typing import Any
 from fridgebench.errors import ModelError
 
 _OWN_PACKAGES = ("fridgebench", "fridgebaselines")
-
+# A class that has moved is still stored under its first name, which every release can find.
+_STORED_AS = {
+    "fridgebench.models.torch.adaptation:Aligned": "fridgebench.models.finetuning:Aligned"
+}
+_MOVED_TO = {stored: name for name, stored in _STORED_AS.items()}
 
 opened_folder: ContextVar[Path] = ContextVar("opened_folder")
 """Set while a model is being opened."""
@@ -31,12 +35,13 @@ def class_name(kind: Any) -> str:
             f"{kind.__name__} is defined inside a function, where it cannot be found again. "
             "Define it at the top level of a module."
         )
-    return f"{kind.__module__}:{kind.__qualname__}"
+    name = f"{kind.__module__}:{kind.__qualname__}"
+    return _STORED_AS.get(name, name)
 
 
 def find_class(name: str) -> Any:
     """Import its module only if that lies outside the opened folder and its source defines it."""
-    module, _, qualified = name.partition(":")
+    module, _, qualified = _MOVED_TO.get(name, name).partition(":")
     opened = opened_folder.get(nowhere := Path(os.devnull))
     place = "" if opened is nowhere else f" in {opened}"
     about = f"The model{place} needs {qualified} from the module {module!r}, which"

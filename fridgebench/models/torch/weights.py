@@ -13,8 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.utils._pytree import tree_leaves
 
-LAST_FIT = "_fridgebench_last_fit"
-"""An attribute of each layer that a fit has trained, so that copies of the layer know it too."""
+from fridgebench.models.ownership import LAST_FIT
 
 HALF_PRECISION = (torch.float16, torch.bfloat16)
 

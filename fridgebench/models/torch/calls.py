@@ -1,23 +1,24 @@
-"""Reading a network's output, and the default loop that trains one."""
+"""Calling a network: on a batch, for its outputs and its loss, and in passes over a record."""
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn import functional
 
+from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.dataset.base import Windowed
 from fridgebench.dataset.items import Batch
 from fridgebench.dataset.targets import CLASS_CODES
-from fridgebench.dataset.windows import FridgeDataset
-from fridgebench.errors import ModelError, unknown
+from fridgebench.dataset.view import View
+from fridgebench.errors import FridgeBenchError, ModelError, unknown
 from fridgebench.models.interface import LIFE_QUANTILES
-from fridgebench.models.loop import TrainingLoop
+from fridgesim.outputs import HOUR
 
 _OUTPUTS = {
     "risk": "one logit",
@@ -109,22 +110,6 @@ def with_outlook(batch: Batch, dataset: Windowed, outputs: Collection[str]) -> B
     return batch | {name: dataset.labels_of(batch, name) for name in _OUTLOOK if len(outputs) > 1}
 
 
-def default_loop(
-    network: nn.Module,
-    dataset: FridgeDataset,
-    call: Caller,
-    outputs: Collection[str],
-    epochs: int,
-    batch_size: int,
-    rate: float,
-) -> None:
-    lone_last = len(dataset) > 1 == len(dataset) % batch_size  # BatchNorm cannot learn from one
-    loader = dataset.loader(batch_size, shuffle=True, drop_last=lone_last, shard=False)
-    batches = (with_outlook(batch, dataset, outputs) for _ in range(epochs) for batch in loader)
-    loop = TrainingLoop(network.parameters(), epochs * len(loader), rate)
-    loop.run(batches, partial(call.loss, network))
-
-
 def _prognosis_loss(outputs: dict[str, Tensor], fault: Any, hours: Any) -> Tensor:
     """On the degrading windows alone, as only those are evaluated."""
     loss = torch.zeros((), device=outputs["risk"].device)
@@ -137,3 +122,61 @@ def _prognosis_loss(outputs: dict[str, Tensor], fault: Any, hours: Any) -> Tenso
         level = torch.tensor(LIFE_QUANTILES[: life.shape[1]]).to(life)
         loss = loss + torch.maximum(level * error, (level - 1) * error).sum() / (24 * len(fault))
     return loss
+
+
+def usable_device(device: str | torch.device) -> str:
+    try:
+        torch.zeros(1, device=device).tolist()
+    except (AssertionError, ImportError, RuntimeError, TypeError):
+        raise FridgeBenchError(f"torch cannot use the device {device!r} here. Try 'cpu'.") from None
+    return str(device)
+
+
+def unwrapped(network: nn.Module) -> nn.Module:
+    """The network inside torch.compile's and the parallel wrappers."""
+    if isinstance(network, nn.DataParallel | nn.parallel.DistributedDataParallel):
+        return unwrapped(network.module)
+    if isinstance(network, torch.jit.ScriptModule):
+        raise ModelError("TorchScript hides a network's layers. Pass the module it was made from.")
+    inner = network._modules.get("_orig_mod")
+    return network if inner is None else unwrapped(inner)
+
+
+Places = NDArray[np.int64]
+
+
+class Passes(NamedTuple):
+    """The hours that get a risk, the first minute of each one's window, and its step in that."""
+
+    hours: Places
+    starts: Places
+    steps: Places | None
+
+    def in_batches(self, size: int) -> Iterator[tuple[Places, Places, tuple[Places, ...]]]:
+        """Up to `size` windows' starts, the hours that they score, and their output positions."""
+        starts, windows = np.unique(self.starts, return_inverse=True)
+        for first in range(0, len(starts), size):
+            own = slice(*np.searchsorted(windows, [first, first + size]))
+            steps = () if self.steps is None else (self.steps[own],)
+            yield starts[first : first + size], self.hours[own], (windows[own] - first, *steps)
+
+
+def passes_over(readings: Readings, view: View, per_step: bool, first_hour: int) -> Passes:
+    """With `per_step`, a pass starts every half window, and scores its second half.
+
+    They count from the record's first minute, so a longer record changes no earlier risk.
+    """
+    hours = np.arange(first_hour, readings.hours)
+    ends, judged = (hours + 1) * HOUR, view.resolution if per_step else view.window
+    if per_step:
+        ends -= ends % view.resolution
+    # Until the first week is over, scaling by it would use the future.
+    kept = ends >= max(judged, FIRST_WEEK * (view.normalize == "fridge"))
+    stopped = np.flatnonzero(~readings.running)
+    kept &= np.searchsorted(stopped, ends) == np.searchsorted(stopped, ends - judged)
+    hours, ends = hours[kept], ends[kept]
+    if not per_step:
+        return Passes(hours, ends - view.window, None)
+    hop = max(1, view.window // view.resolution // 2) * view.resolution
+    starts = np.maximum(0, -(-(ends - view.window) // hop)) * hop
+    return Passes(hours, starts, (ends - starts) // view.resolution - 1)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
 from fridgebench.errors import ModelError
-from fridgebench.models.classes import find_class
-from fridgebench.models.fitting import without_searches
+from fridgebench.models.saving.classes import find_class
+from fridgebench.models.sklearn.estimators import without_searches
 
 # Beside what skops trusts. A file could have any function called, so these only compute.
 _INERT = re.compile(

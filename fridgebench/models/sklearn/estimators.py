@@ -172,7 +172,7 @@ def _repeatably(seed: int, settings: list[Any]) -> Iterator[None]:
         stack.callback(np.random.set_state, np.random.get_state())
         stack.callback(random.setstate, random.getstate())
         if torch := sys.modules.get("torch"):
-            from fridgebench.models.weights import from_first_weights
+            from fridgebench.models.torch.weights import from_first_weights
 
             stack.enter_context(torch.random.fork_rng(devices=[]))
             torch.default_generator.manual_seed(seed)

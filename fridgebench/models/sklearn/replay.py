@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fridgebench.errors import ModelError
 from fridgebench.models.alignment import Level
-from fridgebench.models.fitting import Rows, is_frozen
+from fridgebench.models.sklearn.estimators import Rows, is_frozen
 
 _REPLAYED_HOURS, _MOST_OWN_HOURS = 1500, 500
 

@@ -1,0 +1,1 @@
+"""The parts of `TorchModel`: how a network is called, checked, trained and adapted."""
