@@ -29,12 +29,14 @@ from fridgebench.errors import (
     require_whole,
 )
 from fridgebench.models.interface import ENGINEERED, RAW, Offered
+from fridgebench.models.ownership import holds_a_fit
 from fridgebench.models.saving.classes import find_function, function_name
 from fridgebench.models.saving.networks import checked_description, rebuild_network
 from fridgebench.models.torch.adaptation import LABELLING, Adapt, Adaptation
 from fridgebench.models.torch.calls import (
     Caller,
     passes_over,
+    snapshot,
     unwrapped,
     usable_device,
     with_gradients,
@@ -49,7 +51,6 @@ from fridgebench.models.torch.checks import (
     pretraining_of,
 )
 from fridgebench.models.torch.loop import Training, seeded
-from fridgebench.models.torch.weights import holds_a_fit, snapshot
 from fridgesim.outputs import HOUR
 
 _RISK_TARGETS = ("degradation", "horizon")

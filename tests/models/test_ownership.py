@@ -1,5 +1,6 @@
 """Models of a user's own class, evaluated again and changed afterwards as in a notebook."""
 
+import copy
 import threading
 
 import numpy as np
@@ -8,7 +9,8 @@ import torch
 from sklearn.linear_model import SGDClassifier
 
 from fridgebench import evaluate, load_model
-from tests.support import RunningPower
+from fridgebench.models.ownership import as_before_its_last_fit
+from tests.support import RunningPower, blank_fridge
 
 
 class Accumulating(RunningPower):
@@ -103,3 +105,52 @@ def test_a_risk_that_runs_backwards_gets_a_warning(small_fleet, recwarn):
     assert not recwarn
     with pytest.warns(UserWarning, match="risk runs backwards.*Check its sign"):
         evaluate(Accumulating(-1.0), small_fleet)
+
+
+class MakesItsNetwork(RunningPower):
+    network = None
+
+    def fit(self, fridges):
+        if self.network is None:
+            self.network = torch.nn.Linear(1, 1)
+            torch.nn.init.zeros_(self.network.bias)
+        self.network.bias.data += 1
+
+
+class IsANetwork(torch.nn.Linear, RunningPower):
+    def __init__(self):
+        super().__init__(1, 1)
+        self.steps = torch.zeros(1)
+
+    network = property(lambda self: self)
+
+    def fit(self, fridges):
+        self.steps += 1
+        self.bias.data += self.steps
+
+
+def fitted_bias(model):
+    with as_before_its_last_fit(model):
+        model.fit([blank_fridge(1)])
+    return network_of(model).bias.item()
+
+
+def network_of(model):
+    return model.networks[0] if isinstance(model, Holder) else model.network
+
+
+@pytest.mark.parametrize("make", [lambda: Holder(*parts()), MakesItsNetwork, IsANetwork])
+@pytest.mark.parametrize(
+    "touch",
+    [
+        lambda net: net.double().float(),
+        lambda net: net.eval().zero_grad(),
+        lambda net: net.load_state_dict(copy.deepcopy(net.state_dict())),
+    ],
+)
+def test_a_fit_is_undone_as_long_as_the_weights_have_its_values(make, touch):
+    first = fitted_bias(model := make())
+    touch(network_of(model))
+    assert fitted_bias(model) == first
+    network_of(model).bias.data += 100
+    assert fitted_bias(model) > first + 99

@@ -16,6 +16,7 @@ from sklearn.base import ClassifierMixin, clone, is_classifier
 from sklearn.pipeline import Pipeline
 
 from fridgebench.errors import ModelError
+from fridgebench.models.ownership import from_first_weights
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -172,8 +173,6 @@ def _repeatably(seed: int, settings: list[Any]) -> Iterator[None]:
         stack.callback(np.random.set_state, np.random.get_state())
         stack.callback(random.setstate, random.getstate())
         if torch := sys.modules.get("torch"):
-            from fridgebench.models.torch.weights import from_first_weights
-
             stack.enter_context(torch.random.fork_rng(devices=[]))
             torch.default_generator.manual_seed(seed)
             networks = [one for one in settings if isinstance(one, torch.nn.Module)]

@@ -18,10 +18,9 @@ from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import FridgeBenchError, require_positive, require_whole
 from fridgebench.models.alignment import Level
 from fridgebench.models.saving.classes import find_function, function_name
-from fridgebench.models.torch.calls import Caller, unwrapped, with_outlook
+from fridgebench.models.torch.calls import Caller, snapshot, unwrapped, with_outlook
 from fridgebench.models.torch.checks import WINDOWS, check_training_step
 from fridgebench.models.torch.loop import TrainingLoop, seeded
-from fridgebench.models.torch.weights import snapshot
 
 Adapt = str | Callable[[Any, FridgeDataset], object] | None
 

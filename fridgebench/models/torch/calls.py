@@ -1,5 +1,6 @@
 """Calling a network: on a batch, for its outputs and its loss, and in passes over a record."""
 
+import copy
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.utils._pytree import tree_leaves
 
 from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.dataset.base import Windowed
@@ -180,3 +182,44 @@ def passes_over(readings: Readings, view: View, per_step: bool, first_hour: int)
     hop = max(1, view.window // view.resolution // 2) * view.resolution
     starts = np.maximum(0, -(-(ends - view.window) // hop)) * hop
     return Passes(hours, starts, (ends - starts) // view.resolution - 1)
+
+
+def snapshot(network: nn.Module, memo: dict[int, Any] | None = None) -> nn.Module:
+    """A deep copy, also of a network that holds computed tensors, as `weight_norm` leaves them."""
+    memo = {} if memo is None else memo
+    held = [value for layer in network.modules() for value in vars(layer).values()]
+    for tensor in tree_leaves(held):
+        if isinstance(tensor, nn.UninitializedBuffer):
+            memo.setdefault(id(tensor), type(tensor)(device=tensor.device, dtype=tensor.dtype))  # type: ignore[call-arg]
+        elif isinstance(tensor, Tensor) and not tensor.is_leaf:
+            memo.setdefault(id(tensor), tensor.detach().clone())
+    try:
+        copied = copy.deepcopy(network, trial := dict(memo))
+    except (TypeError, RuntimeError):  # such as a logger's open file, which the two can share
+        known = {**memo, **{id(layer): layer for layer in network.modules()}}
+        for value in held:
+            try:
+                copy.deepcopy(value, dict(known))
+            except (TypeError, RuntimeError):
+                memo[id(value)] = value
+        return copy.deepcopy(network, memo)
+    memo.setdefault(id(memo), []).extend(trial.pop(id(trial), ()))  # what deepcopy keeps alive
+    memo.update(trial)
+    return copied
+
+
+def is_half(network: nn.Module) -> bool:
+    return any(weights.dtype in (torch.float16, torch.bfloat16) for weights in network.parameters())
+
+
+@contextmanager
+def modes_and_device_kept(network: nn.Module) -> Iterator[None]:
+    modes = {layer: layer.training for layer in network.modules()}
+    devices = {weights.device for weights in network.parameters()}
+    try:
+        yield
+    finally:
+        for layer, mode in modes.items():
+            layer.training = mode
+        if len(devices) == 1:
+            network.to(devices.pop())

@@ -10,8 +10,7 @@ from torch import Tensor, nn
 from fridgebench.dataset.streaming.stream import FridgeStream
 from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import FridgeBenchError, ModelError
-from fridgebench.models.torch.calls import Caller, layout_hint
-from fridgebench.models.torch.weights import is_half, snapshot
+from fridgebench.models.torch.calls import Caller, is_half, layout_hint, snapshot
 
 WINDOWS = 7
 

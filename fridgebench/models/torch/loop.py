@@ -15,19 +15,20 @@ from torch.optim import lr_scheduler
 from fridgebench.dataset.epochs import generators_restored, seed_generators
 from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import require_choice, require_positive, require_whole
-from fridgebench.models.torch.calls import Caller, unwrapped, with_outlook
+from fridgebench.models.ownership import from_first_weights, holds_a_fit
+from fridgebench.models.torch.calls import (
+    Caller,
+    is_half,
+    modes_and_device_kept,
+    unwrapped,
+    with_outlook,
+)
 from fridgebench.models.torch.checks import (
     WINDOWS,
     answer_to,
     check_network,
     check_training_step,
     in_full_precision,
-)
-from fridgebench.models.torch.weights import (
-    from_first_weights,
-    holds_a_fit,
-    is_half,
-    modes_and_device_kept,
 )
 
 Batch = TypeVar("Batch")
