@@ -53,17 +53,15 @@ def dataset_card(
         configs.append(
             {"config_name": "failures", "data_files": [{"split": "log", "path": failures}]}
         )
-    header = {"pretty_name": "fridgebench", "tags": ["timeseries", "predictive-maintenance"]}
-    header["license"] = (licence := publication.license or "unknown").lower()
-    if publication.has_license_link:
-        header |= {"license": "other", "license_name": "custom", "license_link": licence}
+    about = {"pretty_name": "fridgebench", "tags": ["timeseries", "predictive-maintenance"]}
+    header = {**about, **publication.hub_license, "configs": configs}
     counts = (
         f"| {split} | {len(own)} | {sum(map(len, own)):,} | {sum(len(f.episodes) for f in own)} |"
         for split, own in splits.items()
     )
     held_out = ", ".join(f"`{fridge.name}`" for fridge in fleet.select("validation")) or "none"
     lines = [
-        f"---\n{yaml.safe_dump({**header, 'configs': configs}, sort_keys=False)}---\n",
+        f"---\n{yaml.safe_dump(header, sort_keys=False)}---\n",
         f"# fridgebench\n\n{_about(fleet)}\n",
         "| Split | Fridges | Rows | Failures |\n|---|--:|--:|--:|",
         *counts,
@@ -97,7 +95,7 @@ def croissant(
         "conformsTo": f"{_CROISSANT}1.0",
         "name": "fridgebench",
         "description": _about(fleet),
-        "license": publication.license or NOT_STATED,
+        **({"license": publication.license_url} if publication.license else {}),
         "url": publication.url or "README.md",  # until it is published, its page is its card
         "creator": [{"@type": kind, "name": name} for kind in kinds for name in kinds[kind]],
         "datePublished": publication.date_published,

@@ -12,6 +12,20 @@ from fridgebench.errors import FridgeBenchError
 NOT_STATED = "Not stated"
 _WEB_ADDRESS = re.compile(r"https?://[^\s/]+\S*")
 _IDENTIFIER = re.compile(r"[A-Za-z0-9][A-Za-z0-9.+-]*")
+# Hugging Face's names for SPDX identifiers. Most are the identifier in lower case.
+_LIKE_SPDX = (
+    "AFL-3.0 AGPL-3.0 Apache-2.0 Artistic-2.0 BSD-2-Clause BSD-3-Clause BSD-3-Clause-Clear BSL-1.0 "
+    "CC0-1.0 CC-BY-2.0 CC-BY-2.5 CC-BY-3.0 CC-BY-4.0 CC-BY-SA-3.0 CC-BY-SA-4.0 CC-BY-NC-2.0 "
+    "CC-BY-NC-3.0 CC-BY-NC-4.0 CC-BY-ND-4.0 CC-BY-NC-ND-3.0 CC-BY-NC-ND-4.0 CC-BY-NC-SA-2.0 "
+    "CC-BY-NC-SA-3.0 CC-BY-NC-SA-4.0 CDLA-Sharing-1.0 CDLA-Permissive-1.0 CDLA-Permissive-2.0 "
+    "ECL-2.0 EPL-1.0 EPL-2.0 etalab-2.0 EUPL-1.1 GPL-2.0 GPL-3.0 ISC LGPL-2.1 LGPL-3.0 LPPL-1.3c "
+    "MIT MPL-2.0 MS-PL NCSA OFL-1.1 OSL-3.0 PostgreSQL Unlicense WTFPL Zlib"
+)
+_HUB_NAMES = {name: name.lower() for name in _LIKE_SPDX.split()} | {
+    "ODbL-1.0": "odbl", "ODC-By-1.0": "odc-by", "PDDL-1.0": "pddl", "C-UDA-1.0": "c-uda",
+    "GFDL-1.3": "gfdl", "LGPLLR": "lgpl-lr",
+}  # fmt: skip
+_SPDX_NAMES = {word.lower(): spdx for spdx, hub in _HUB_NAMES.items() for word in (spdx, hub)}
 
 
 @dataclass(frozen=True)
@@ -42,6 +56,24 @@ class Publication:
     @property
     def has_license_link(self) -> bool:
         return bool(_WEB_ADDRESS.fullmatch(self.license or ""))
+
+    @property
+    def license_url(self) -> str | None:
+        if not self.license or self.has_license_link:
+            return self.license or None
+        spdx = _SPDX_NAMES.get(self.license.lower(), self.license)
+        return f"https://spdx.org/licenses/{spdx}.html"
+
+    @property
+    def hub_license(self) -> dict[str, str | None]:
+        """A dataset card's entries. The Hub refuses a name that is not on its list."""
+        if not self.license:
+            return {"license": "unknown"}
+        name = "custom" if self.has_license_link else self.license.lower()
+        if spdx := _SPDX_NAMES.get(re.sub(r"(-only|-or-later|\+)$", "", name)):
+            return {"license": _HUB_NAMES[spdx]}
+        name = name.replace("+", "-or-later")
+        return {"license": "other", "license_name": name, "license_link": self.license_url}
 
     def after(self, earlier: Mapping[str, Any]) -> "Publication":
         """Keep the values of an earlier export of the same fleet, unless they are given again."""

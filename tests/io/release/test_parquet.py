@@ -8,7 +8,10 @@ import yaml
 
 from fridgebench import SENSORS, Fleet, FridgeBenchError, import_recording
 from fridgebench.io.release.parquet import export_parquet
+from fridgebench.io.release.publication import Publication
 from tests.support import blank_fridge
+
+SPDX = "https://spdx.org/licenses/{}.html"
 
 
 @pytest.fixture(scope="module")
@@ -53,20 +56,16 @@ def described(folder):
     card = yaml.safe_load((folder / "README.md").read_text().split("---")[1])
     metadata = json.loads((folder / "croissant.json").read_text())
     names = [creator["name"] for creator in metadata["creator"]]
-    return card["license"], metadata["license"], metadata["url"], names, metadata["datePublished"]
+    licence = metadata.get("license")
+    return card["license"], licence, metadata["url"], names, metadata["datePublished"]
 
 
 def test_only_a_simulated_fleet_has_our_licence_and_name_by_default(out, tmp_path, capsys):
-    assert described(out)[:4] == ("mit", "MIT", "README.md", ["The fridgebench contributors"])
+    makers = ["The fridgebench contributors"]
+    assert described(out)[:4] == ("mit", SPDX.format("MIT"), "README.md", makers)
     export_parquet(Fleet([blank_fridge(1)]), tmp_path / "own")
     today = date.today().isoformat()
-    assert described(tmp_path / "own") == (
-        "unknown",
-        "Not stated",
-        "README.md",
-        ["Not stated"],
-        today,
-    )
+    assert described(tmp_path / "own") == ("unknown", None, "README.md", ["Not stated"], today)
     assert "--url and --license and --creator" in capsys.readouterr().err
 
 
@@ -75,12 +74,31 @@ def test_what_the_publisher_gives_is_stated_and_remembered(command, tmp_path):
     import_recording(blank_fridge(1).to_frame()[["timestamp", "power_w"]], root, "k")
     export = ("export", root, out, "--format", "parquet")
     flags = ("--license", "CC-BY-4.0", "--url", url, "--organization", "A laboratory")
+    licence = SPDX.format("CC-BY-4.0")
     for given in ((*flags, "--date-published", "2026-03-01"), ()):
         assert "Before you publish" not in command(*export, *given).err
-        assert described(out) == ("cc-by-4.0", "CC-BY-4.0", url, ["A laboratory"], "2026-03-01")
+        assert described(out) == ("cc-by-4.0", licence, url, ["A laboratory"], "2026-03-01")
     for flag in ("--license", "--url", "--date-published"):
         assert flag in command(*export, flag, "any day", status=1).err
     assert "--format parquet" in command("export", root, tmp_path / "csv", *flags, status=1).err
+
+
+@pytest.mark.parametrize(
+    ("given", "hub", "url"),
+    [
+        ("ODbL-1.0", "odbl", SPDX.format("ODbL-1.0")),
+        ("odbl", "odbl", SPDX.format("ODbL-1.0")),
+        ("odc-by-1.0", "odc-by", SPDX.format("ODC-By-1.0")),
+        ("GPL-3.0-or-later", "gpl-3.0", SPDX.format("GPL-3.0-or-later")),
+        ("OGL-UK-3.0", "other", SPDX.format("OGL-UK-3.0")),
+        ("https://example.org/Terms", "other", "https://example.org/Terms"),
+    ],
+)
+def test_the_card_has_the_hubs_name_of_a_licence_and_croissant_its_page(tmp_path, given, hub, url):
+    out = tmp_path / "out"
+    export_parquet(Fleet([blank_fridge(1)]), out, publication=Publication(given))
+    assert described(out)[:2] == (hub, url)
+    assert (f"license_link: {url}" in (out / "README.md").read_text()) == (hub == "other")
 
 
 def test_it_says_that_it_is_not_the_authors_release(out):
