@@ -25,7 +25,7 @@ Columns = Annotated[
     ),
 ]
 Units = Annotated[
-    Texts, _flag("--unit SENSOR=UNIT", "A sensor's unit in the files, such as F or kW. Repeatable.")
+    Texts, _flag("--unit SENSOR=UNIT", "A sensor's unit, such as F, kW or 0.1W. Repeatable.")
 ]
 Failures = Annotated[
     Path | None, _flag("--failures LOG", "A failure log with a failure_start column.")

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,8 @@ from fridgebench.io.tables.table import (
     without_flags,
 )
 from fridgebench.io.tables.time_columns import with_clock
-from fridgebench.io.tables.times import TIME_EXAMPLE, parse_times, settle_order
+from fridgebench.io.tables.times import TIME_EXAMPLE, has_local_offsets, parse_times, settle_order
+from fridgebench.terminal import warn
 
 _FRIDGE = ("fridge", "fridge_name", "fridge_id", "refrigerator")
 _TIME = ("timestamp", "alert_time", "datetime", "date", "time")
@@ -37,8 +39,8 @@ _EXPECTED = Expected("a list of alerts", (*_FRIDGE, *_TIME, *_OPTIONAL))
 def read_alerts(path: Path, *, date_order: str | None = None) -> pd.DataFrame:
     """The columns `fridge`, `timestamp` and `line`, and `setting` and `held_out` if present.
 
-    Times with an offset are turned to UTC. A row that cannot be read is an error. Where a
-    column such as `alert` holds 1 and 0, only the rows with 1 are alerts.
+    Times with an offset are turned to UTC, with a warning. A row that cannot be read is an error.
+    Where a column such as `alert` holds 1 and 0, only the rows with 1 are alerts.
     """
     return flagged_alerts(*read_rows(path, date_order))
 
@@ -64,6 +66,9 @@ def read_rows(path: Path, date_order: str | None) -> tuple[Table, pd.DataFrame]:
             f"{times.column.cite(np.isnan(seconds).argmax())} is not a date and time. Write it "
             f"like {TIME_EXAMPLE}, or remove the row."
         )
+    zoned = times.column.take(np.flatnonzero(times.utc))
+    if len(zoned) and has_local_offsets(zoned, distinct(zoned.text())[0]):
+        _say_shifted(table.source, Path(path).stat().st_mtime_ns)
     alerts = pd.DataFrame(
         {
             "fridge": _names(fridges),
@@ -82,6 +87,15 @@ def read_rows(path: Path, date_order: str | None) -> tuple[Table, pd.DataFrame]:
     if "setting" in alerts:
         alerts["setting"] = alerts["setting"].map(name_key).astype("str")
     return table, alerts
+
+
+@cache
+def _say_shifted(source: str, _modified: int) -> None:
+    """Once for each state of a file, which a ranking reads several times."""
+    warn(
+        f"Warning: {source} has times with an offset, which were shifted to UTC. If they are on "
+        "the clock of the fridges' own records, remove the offsets."
+    )
 
 
 def flagged_alerts(table: Table, alerts: pd.DataFrame) -> pd.DataFrame:

@@ -103,3 +103,16 @@ def test_only_flagged_rows_are_alerts(read, name, cells, lines):
 def test_a_column_that_may_flag_rows_is_named(read, name, cells):
     with pytest.raises(FridgeBenchError, match=f"column '{name}' may mark some rows as non-"):
         read(flagged(name, *cells))
+
+
+@pytest.mark.parametrize(
+    ("zone", "hour"),
+    [("+05:00", 5), ("-0300", 13), (" CET", 9), (" msk", 7), ("Z", 10), ("+00:00", 10), ("", 10)],
+)
+def test_a_shift_to_utc_is_said_once_for_a_file(tmp_path, capsys, zone, hour):
+    path = tmp_path / "alerts.csv"
+    rows = [f"a,2024-03-01T{minute // 60:02}:{minute % 60:02}Z" for minute in range(200)]
+    path.write_text("\n".join(["fridge,timestamp", rows[0], f"a,2024-03-02T10:00{zone}", *rows]))
+    for _ in range(2):
+        assert read_alerts(path)["timestamp"][1] == datetime(2024, 3, 2, hour)
+    assert capsys.readouterr().err.count("were shifted to UTC") == (hour != 10)

@@ -25,7 +25,7 @@ from fridgebench.io.tables.table import (
     quoted,
     sample_cells,
 )
-from fridgebench.io.tables.time_columns import find_time_column, with_clock
+from fridgebench.io.tables.time_columns import find_time_column, holds_clock_times, with_clock
 from fridgebench.io.tables.times import TIME_EXAMPLE
 from fridgebench.io.tables.units import parse_unit, sensor_named, units_for, without_unit
 from fridgesim.outputs import SENSORS
@@ -65,7 +65,7 @@ def find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
     used = frozenset(mapping.keys() - rest.keys())
     mapped = [(mapping[key], table.columns[place]) for key, place in places.items()]
     roles = dict(mapped)
-    stamps = with_clock(roles.get(TIME_ROLE) or _time_column(table), table.columns)
+    stamps = _stamps(table, roles.get(TIME_ROLE))
     unmapped = [column for column in table.columns if column.position - 1 not in places.values()]
     named = [(s, c) for c in unmapped if (s := sensor_named(c.name)) and s not in roles]
     picks = tuple(
@@ -142,13 +142,17 @@ def unit_column(stream: Stream, pick: Pick) -> Column | None:
     return found[0] if len(found) == 1 else None
 
 
-def _time_column(table: Table) -> Column:
-    if (column := find_time_column(table)) is None:
+def _stamps(table: Table, mapped: Column | None) -> Column:
+    """The rows' times. A mapped column of clock times gets its dates from another."""
+    if mapped is not None and not holds_clock_times(mapped):
+        return with_clock(mapped, table.columns)
+    if (dates := find_time_column(table)) is None:
         raise FridgeBenchError(
             f"{table.source} has no column of dates and times like {TIME_EXAMPLE}. If one holds "
             f"them, name it with --map COLUMN={TIME_ROLE}.{UNDATED_ADVICE}"
         )
-    return column
+    others = [c for c in table.columns if mapped in (None, c) or not holds_clock_times(c)]
+    return with_clock(dates, others)
 
 
 def _entity_streams(

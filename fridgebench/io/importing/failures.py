@@ -1,7 +1,6 @@
 """A failure log, on the clock of a fridge's readings."""
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
@@ -20,10 +19,8 @@ from fridgebench.io.importing.options import Options
 from fridgebench.io.importing.series import Series
 from fridgebench.io.importing.zones import TIMEZONE_FLAG
 from fridgebench.io.tables.table import AmbiguityError, sample_cells
-from fridgebench.io.tables.times import Seconds, Times
+from fridgebench.io.tables.times import Seconds, Times, has_local_offsets
 from fridgebench.io.tables.typed import frame_table
-
-_OTHER_THAN_UTC = re.compile(r":\d\d[^+-]*([+-][0:]*[1-9]|\b(?!UTC|GMT)[A-Z]{2,3}[TZ]\b)")
 
 
 def open_log(failures: PathLike | pd.DataFrame, options: Options, notes: Notes) -> FailureLog:
@@ -87,7 +84,7 @@ def log_seconds(
             problem = f"{column.cite(times.utc.argmax())} is tied to UTC, but the readings are not."
             raise AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
     elif local.any():
-        if any(_has_local_offsets(part) for part in series):
+        if any(has_local_offsets(part.stamps, sample_cells(part.stamps)) for part in series):
             problem = f"{column.cite(local.argmax())} has no offset, but the readings have one."
             raise AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
         notes.warn(
@@ -95,9 +92,3 @@ def log_seconds(
             "they are local times, pass --timezone."
         )
     return seconds
-
-
-def _has_local_offsets(series: Series) -> bool:
-    if zone := getattr(series.stamps.cells.type, "tz", None):
-        return zone.removeprefix("Etc/") not in ("UTC", "GMT", "+00:00")
-    return any(_OTHER_THAN_UTC.search(cell) for cell in sample_cells(series.stamps))

@@ -23,8 +23,9 @@ from fridgebench.io.importing.clock import stored_to_utc
 from fridgebench.io.importing.failures import shifted
 from fridgebench.io.importing.options import Options
 from fridgebench.io.importing.timelines import MINUTES, Timeline, Timelines, timeline_of
+from fridgebench.io.tables.units import given_unit
 
-HISTORY_VERSION = 1
+HISTORY_VERSION = 2  # it adds units with a factor, which a reader of version 1 would ignore
 READINGS_FILE = "readings.parquet"
 _ENTRY = "history"
 _PACKING = {
@@ -72,8 +73,9 @@ def write_history(folder: Path, history: History) -> dict[str, Any]:
     table = pa.table({"second": seconds.astype(np.int64), "rank": ranks, "value": values})
     with (folder / READINGS_FILE).open("wb") as file:
         parquet.write_table(table, file, **_PACKING)
+    scaled = any(given_unit(*pair).factor != 1 for pair in history.options.units.items())
     entry = {
-        "version": HISTORY_VERSION,
+        "version": HISTORY_VERSION if scaled else 1,
         "sha256": hashlib.sha256((folder / READINGS_FILE).read_bytes()).hexdigest(),
         "timelines": [[*key, len(timeline.values)] for key, timeline in timelines.items()],
         "options": asdict(history.options),

@@ -15,14 +15,7 @@ from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.io.importing.zones import find_zone
 from fridgebench.io.tables.numbers import DECIMAL_MARKS
 from fridgebench.io.tables.table import name_key
-from fridgebench.io.tables.units import (
-    SENSOR_KEYS,
-    Unit,
-    parse_unit,
-    sensor_named,
-    stored_unit,
-    units_for,
-)
+from fridgebench.io.tables.units import SENSOR_KEYS, Unit, given_unit, sensor_named
 from fridgesim.outputs import SENSORS
 
 TIME_ROLE = "timestamp"
@@ -56,9 +49,7 @@ class Options:
         return DECIMAL_MARKS.get(self.decimal or "")
 
     def unit(self, sensor: str) -> Unit | None:
-        if sensor not in self.units:
-            return None
-        return parse_unit(self.units[sensor]) or stored_unit(sensor)
+        return given_unit(sensor, self.units[sensor]) if sensor in self.units else None
 
     def after(self, earlier: "Options") -> "Options":
         """These options, with the earlier ones as defaults."""
@@ -111,9 +102,7 @@ def _check_units(units: Mapping[str, str], mapping: Mapping[str, str]) -> dict[s
         sensor = sensor_named(mapping.get(str(key), str(key)))
         if sensor is None:
             raise FridgeBenchError(unknown("sensor in --unit", key, SENSORS))
-        checked[sensor] = unit.name if (unit := parse_unit(str(text))) else text
-        if checked[sensor] not in units_for(sensor):
-            raise FridgeBenchError(unknown(f"unit for {sensor}", text, units_for(sensor)))
+        checked[sensor] = given_unit(sensor, str(text)).name or "none"
     return checked
 
 

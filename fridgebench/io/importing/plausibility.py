@@ -1,7 +1,7 @@
 """Warnings about readings that cannot be a fridge's, with the likely cause."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise, product
 
 import numpy as np
@@ -14,7 +14,7 @@ from fridgebench.io.importing.series import Series
 from fridgebench.io.importing.timelines import ENERGY, Timeline, Values, merged
 from fridgebench.io.tables.minutes import beside_long_gap, require_span
 from fridgebench.io.tables.times import Seconds
-from fridgebench.io.tables.units import parse_unit, units_for
+from fridgebench.io.tables.units import Unit, parse_unit, units_for
 from fridgesim.outputs import DAY, OUTPUTS
 
 # Wide enough for a shop's cooler or a fridge that has failed.
@@ -37,6 +37,12 @@ _PLAUSIBLE: dict[str, tuple[float, float]] = {
 _PLAUSIBLE_BY_UNIT: dict[str, tuple[float, float]] = {"on/off": (0, 1), "%": (0, 100)}
 # A median above these is a sign of another unit, even where each value alone is possible.
 _HIGHEST_MEDIAN = {"temp_fridge_c": 25, "temp_freezer_c": -5, "power_w": MOST_USUAL_WATTS}
+# Whole numbers that are usually above these while the fridge runs more likely count a fraction.
+_HIGHEST_RUNNING = {
+    "power_w": 500, "compressor_current_a": 5, "defrost_heater_current_a": 10, "temp_fridge_c": 15
+}  # fmt: skip
+_FRACTIONS = (0.1, 0.01, 0.001)
+_STATED_FRACTION = re.compile(r"(?<![\d.])0[.,](0*1)(?![\d.])")
 _CODE = re.compile(r"-|9\.?9\.?9|85$|255$|3276\.?[78]|655\.?3\.?5|2147483|4294967")
 _MOST_CODES, _HIGHEST_NEGATIVE_CODE = 3, -99
 _LEAST_JUMP = 2.5
@@ -45,7 +51,8 @@ _FEWEST_FOR_A_TREND = 30
 _SUSPECT_GAP_DAYS = 180
 
 
-def note_doubts(series: Sequence[Series], grid: Grid, notes: Notes) -> None:
+def note_doubts(series: Sequence[Series], grid: Grid, named: Collection[str], notes: Notes) -> None:
+    """`named` are the sensors whose unit the user gave."""
     for sensor, kind in dict.fromkeys(part.key for part in series):
         parts = [part for part in series if part.key == (sensor, kind)]
         seconds, _, values = merged([part.timeline for part in parts]).known()
@@ -53,15 +60,18 @@ def note_doubts(series: Sequence[Series], grid: Grid, notes: Notes) -> None:
             first, last = np.maximum(0, (seconds[[0, -1]] - grid.start) // 60).astype(int)
             watts = grid.samples[first : last + 1, grid.sensors.index(sensor)]
             values = watts[np.isfinite(watts)].astype(float)
-        if len(values) and (doubt := _doubt(sensor, values)):
-            notes.warn(f"{sensor} looks implausible: {doubt}. {_advice(values, parts[0])}.")
-        elif len(values) and (codes := _placeholders(values, parts[0])):
-            doubt = f"it jumps to exactly {codes[0]:g}, far from all its other readings"
+        if len(values) and (doubt := _doubt(sensor, values) or _jump(values, parts[0])):
             notes.warn(f"{sensor} looks implausible: {doubt}. {_advice(values, parts[0])}.")
         elif label := next((part.label for part in parts if part.like_energy), None):
             notes.warn(
                 f"{label} was read as power, but its name suggests energy. If it is, pass --unit "
                 "power_w=Wh or --unit power_w=kWh. --unit power_w=W confirms that it is power."
+            )
+        elif len(values) and sensor not in named and (unit := _likely_fraction(values, parts[0])):
+            notes.warn(
+                f"{parts[0].label} holds only whole numbers, which likely count steps of "
+                f"{unit.name}. If so, pass {_flag(sensor, unit)}. "
+                f"{_flag(sensor, parts[0].units[0])} confirms them as they are."
             )
 
 
@@ -120,22 +130,65 @@ def _advice(values: Values, series: Series) -> str:
         advice = f"If {' and '.join(named)} {stand} for no reading, pass --missing {flags}"
         if not _doubt(sensor, rest):
             return advice
-        if unit_advice := _unit_advice(rest, series):
+        if unit_advice := _unit_advice(rest, series, coded=True):
             return f"{advice}. {unit_advice}"
     if sensor == "power_w" and used.stored == "W" and _only_rises(values):
         return "If it is energy, pass --unit power_w=kWh or --unit power_w=Wh"
     return _unit_advice(values, series) or "Check the column"
 
 
-def _unit_advice(values: Values, series: Series) -> str | None:
+def _unit_advice(values: Values, series: Series, coded: bool = False) -> str | None:
     sensor, used = series.sensor, series.units[0]
-    for unit in filter(None, map(parse_unit, units_for(sensor))):
-        if unit.stored == used.stored and not _doubt(sensor, unit.convert(used.revert(values))):
-            if series.like_energy:
-                flags = f"--unit power_w={unit.name}h or --unit power_w={unit.name}"
-                return f"It is likely in {unit.name}h or {unit.name}: pass {flags}"
-            return f"It is likely in {unit.name}: pass --unit {sensor}={unit.name.lstrip('°')}"
+    units = (u for u in map(parse_unit, units_for(sensor)) if u and u.stored == used.stored)
+    unit = next((u for u in units if not _doubt(sensor, u.convert(used.revert(values)))), None)
+    fraction = _fitting_fraction(values, series)
+    if unit and series.like_energy:
+        flags = f"{_flag(sensor, unit)}h or {_flag(sensor, unit)}"
+        return f"It is likely in {unit.name}h or {unit.name}: pass {flags}"
+    likeliest = unit or fraction
+    advice = likeliest and f"It is likely in {likeliest.name}: pass {_flag(sensor, likeliest)}"
+    if unit and fraction and not coded and not np.isclose(unit.scale, fraction.scale, atol=0):
+        return f"If it counts steps of {fraction.name}, pass {_flag(sensor, fraction)}. {advice}"
+    return advice
+
+
+def _flag(sensor: str, unit: Unit) -> str:
+    return f"--unit {sensor}={re.sub('[° ]', '', unit.name) or 'none'}"
+
+
+def _likely_fraction(values: Values, series: Series) -> Unit | None:
+    """For readings that are possible as they stand, their header or their size must suggest it."""
+    if (stated := _STATED_FRACTION.search(series.label)) and _counts_steps(series):
+        return series.units[0].times(float(f"0.{stated[1]}"))
+    return _fitting_fraction(values, series) if _runs_high(series.sensor, values) else None
+
+
+def _fitting_fraction(values: Values, series: Series) -> Unit | None:
+    """The largest fraction of their unit in which whole numbers would be ordinary readings."""
+    used = series.units[0]
+    for unit in map(used.times, _FRACTIONS if _counts_steps(series) else ()):
+        scaled = unit.convert(used.revert(values))
+        if not _doubt(series.sensor, scaled) and not _runs_high(series.sensor, scaled):
+            return unit
     return None
+
+
+def _counts_steps(series: Series) -> bool:
+    """Whether it was written in whole numbers, and no factor is given yet."""
+    used = series.units[0]
+    written = used.revert(series.values[np.isfinite(series.values)]).round(6)
+    return used.factor == 1 and used.name != "on/off" and not (written % 1).any()
+
+
+def _runs_high(sensor: str, values: Values) -> bool:
+    high = values > values.mean() / 2
+    running = values[1:][high[1:] & high[:-1]]  # a lone peak is the compressor's start
+    return len(running) > 0 and bool(np.median(running) > _HIGHEST_RUNNING.get(sensor, np.inf))
+
+
+def _jump(values: Values, series: Series) -> str | None:
+    codes = _placeholders(values, series)
+    return f"it jumps to exactly {codes[0]:g}, far from all its other readings" if codes else None
 
 
 def _placeholders(values: Values, series: Series) -> list[float]:

@@ -77,7 +77,7 @@ def assemble(
     check_span(series, measured_seconds(history.timelines), notes)
 
     grid = on_the_grid(history.timelines, history.changes, options, notes)
-    note_doubts(series, grid, notes)
+    note_doubts(series, grid, options.units, notes)
     episodes = [shifted(episode, -int(grid.start // 60)) for episode in history.episodes]
     if log is not None:
         place = partial(log_seconds, order, options.zone, bool(history.utc), series, notes)

@@ -65,7 +65,7 @@ def import_recording(
         columns: a mapping from a header, a 1-based position or an entity's name to its sensor.
         failures: a failure log with at least the column `failure_start`.
         split: "train", or "target", the default for a new fridge.
-        units: a mapping from a sensor to its unit in the files, such as "F" or "kW".
+        units: a mapping from a sensor to its unit in the files, such as "F", "kW" or "0.1W".
         date_order: "dmy", "mdy" or "ymd", for dates that are ambiguous.
         timezone: the zone of times that have no offset. They are then turned to UTC.
         decimal: "point" or "comma", for ambiguous numbers such as 1.234.

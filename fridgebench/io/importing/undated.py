@@ -16,7 +16,12 @@ from fridgebench.io.importing.notes import Notes
 from fridgebench.io.importing.options import Options
 from fridgebench.io.tables.numbers import is_number
 from fridgebench.io.tables.table import AmbiguityError, Table, sample_cells
-from fridgebench.io.tables.time_columns import find_time_column, is_clock, with_clock
+from fridgebench.io.tables.time_columns import (
+    find_time_column,
+    is_clock,
+    with_clock,
+    without_day_zero,
+)
 from fridgebench.io.tables.times import parse_times, time_likeness
 
 UNDATED_ADVICE = (
@@ -93,7 +98,8 @@ def _with_days(table: Table, start: datetime, named: bool) -> Table:
     """Add a column of dates, which move on wherever the clock passes midnight."""
     first_day = np.datetime64(start.date())
     dated = _with_column(table, "start date", pa.repeat(str(first_day), len(table)))
-    seconds = pd.Series(parse_times(with_clock(dated.columns[-1], table.columns)).dmy)
+    clocks = map(without_day_zero, table.columns)
+    seconds = pd.Series(parse_times(with_clock(dated.columns[-1], clocks)).dmy)
     steps = seconds.ffill().diff().fillna(0).to_numpy()
     direction = -1 if np.sign(steps).sum() < 0 else 1
     days = direction * np.cumsum(direction * steps < -_MIDNIGHT_SECONDS)

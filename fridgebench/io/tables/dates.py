@@ -17,6 +17,10 @@ STAMP = (
     r"(?P<clock>[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?)(?:[.,][0-9]+)?"
     r"(?P<after>(?:[^0-9:].*)?)$"
 )
+# A spreadsheet keeps a clock time as a time on its day zero: the end of 1899, or the start of 1904.
+# A column that is dragged past midnight counts on from there.
+EARLY_YEAR = r"[^:]*\b(?:1899|190[0-9])\b"
+DAY_ZERO = rf"^({EARLY_YEAR}(?:[-/.][0-9]+[-/.][0-9]+)?)[ T,]+([0-9][0-9]?:)"
 _REWRITES = (
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T _-]?(\d\d)(\d\d)(\d\d)?(?=$|[Z+.-])", r"\1-\2-\3 \4:\5:\6"),
     (r"(\d\d?) ?[時时시] ?(\d\d) ?[分분](?: ?(\d\d) ?[秒초])?", r"\1:\2:\3"),

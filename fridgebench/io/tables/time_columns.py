@@ -5,19 +5,23 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.io.tables.table import Column, Table, name_key, sample_cells
+from fridgebench.io.tables.dates import DAY_ZERO
+from fridgebench.io.tables.table import Column, Table, distinct, name_key, sample_cells, to_flags
 from fridgebench.io.tables.times import TIME_EXAMPLE, TIME_NAMES, Seconds, time_likeness
 
 _DAY_SECONDS = 86400
+_FIRST_REAL_SECOND = -1893456000  # 1910, where `DAY_ZERO` ends
 _MERIDIEM = r"[ap]\.? ?m\.?"
 _CLOCK = (
     r"(?i)^([^\x00-\x7f]{2} ?)?"  # morning or afternoon, in East Asia
     rf"(\d\d?:\d\d(:\d\d([.,]\d+)?)? ?({_MERIDIEM})? ?([a-z]{{1,4}}|[+-]\d\d:?\d\d)?"
     rf"|\d\d?\.\d\d\.\d\d|\d\d? ?{_MERIDIEM})$"
 )
+_PAST_MIDNIGHT = r"^(24:(0[1-9]|[1-5])|(2[5-9]|[3-9][0-9]):)"
 _PERIOD = r" \d\d?:\d\d-(\d\d?:\d\d)$"
 # 9.30 is a clock time only under one of these names.
 _DOTTED_CLOCK = r"^\d\d?[.h]\d\d$"
@@ -39,7 +43,7 @@ def find_time_column(table: Table) -> Column | None:
 
 
 def is_clock(cell: str) -> bool:
-    return bool(re.search(_CLOCK, cell))
+    return bool(re.search(_CLOCK, re.sub(DAY_ZERO, r"\2", cell)))
 
 
 def with_clock(dates: Column, columns: Iterable[Column]) -> Column:
@@ -48,10 +52,10 @@ def with_clock(dates: Column, columns: Iterable[Column]) -> Column:
     others.sort(key=lambda other: abs(other.position - dates.position - 0.5))
     stamps, last = dates, dates
     if _share(dates, r"\d:\d\d") <= 0.5 or _share(dates, " 00:00:00") >= 0.9:
-        last = next(filter(_holds_clock_times, others), dates)
+        last = next(filter(holds_clock_times, others), dates)
         if last is not dates:
             days = pc.replace_substring_regex(dates.text(), r" 00:00:00(\.0+)?Z?$", "")
-            stamps = _joined(replace(dates, cells=days), last)
+            stamps = _joined(replace(dates, cells=days), _within_the_day(last, dates))
     for column in others:
         if column.position == last.position + 1 and _share(column, rf"(?i)^{_MERIDIEM}$") > 0.5:
             return _joined(stamps, column)
@@ -61,6 +65,11 @@ def with_clock(dates: Column, columns: Iterable[Column]) -> Column:
 def require_time_of_day(stamps: Column, seconds: Seconds) -> None:
     """Refuse to average a whole day's readings into one minute because their clock time is lost."""
     timed = np.flatnonzero(np.isfinite(seconds))
+    if (seconds[timed] < _FIRST_REAL_SECOND).all():
+        raise FridgeBenchError(
+            f"{stamps.cite(timed[0])} is dated from a spreadsheet's day zero, so its true date is "
+            f"missing. Write each time like {TIME_EXAMPLE}, or its clock time alone."
+        )
     ends = {m[1] for cell in sample_cells(stamps) if (m := re.search(_PERIOD, cell))}
     if len(ends) > 2:  # a zone has two offsets at most
         raise FridgeBenchError(
@@ -80,9 +89,41 @@ def require_time_of_day(stamps: Column, seconds: Seconds) -> None:
         )
 
 
-def _holds_clock_times(column: Column) -> bool:
+def holds_clock_times(column: Column) -> bool:
     dotted = name_key(column.name) in _CLOCK_NAMES and _share(column, _DOTTED_CLOCK) > 0.5
-    return dotted or _share(column, _CLOCK) > 0.5
+    clocks = list(map(is_clock, sample_cells(column)))
+    return dotted or sum(clocks) > len(clocks) / 2
+
+
+def without_day_zero(column: Column) -> Column:
+    return replace(column, cells=pc.replace_substring_regex(column.text(), DAY_ZERO, r"\2"))
+
+
+def _within_the_day(clocks: Column, dates: Column) -> Column:
+    """Drop the days that a clock has counted, as in 25:00, where the dates count them too."""
+    text, rows = clocks.text(), np.flatnonzero(clocks.filled())
+    from_zero = to_flags(pc.match_substring_regex(text, DAY_ZERO)).any()
+    if not from_zero and not to_flags(pc.match_substring_regex(text, _PAST_MIDNIGHT)).any():
+        return clocks
+    cells, places = distinct(text)
+    days, shown = zip(*map(_split_days, cells), strict=True)
+    counted, dated = np.array(days)[places[rows]], distinct(dates.text())[1][rows]
+    alone = (counted[1:] != counted[:-1]) & (dated[1:] == dated[:-1])
+    if from_zero and alone.any():
+        raise FridgeBenchError(
+            f"{clocks.cite(rows[alone.argmax() + 1])} is a clock time that has passed midnight, "
+            "but the date beside it has not moved on. Give each row its own date."
+        )
+    return clocks if alone.any() else replace(clocks, cells=pa.array(shown).take(places))
+
+
+def _split_days(clock: str) -> tuple[str, str]:
+    """What tells a clock's days apart, and its time of day."""
+    if match := re.match(DAY_ZERO, clock):
+        return match[1], clock[match.start(2) :]
+    hours, colon, rest = clock.partition(":")
+    days, hour = divmod(int(hours), 24) if colon and re.fullmatch(r"\d\d", hours) else (0, 0)
+    return (str(days), f"{hour}:{rest}") if days else ("", clock)
 
 
 def _joined(first: Column, second: Column) -> Column:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.io.tables.dates import (
     DATE_ORDERS,
+    EARLY_YEAR,
     STAMP,
     is_written_time,
     parse_clock,
@@ -141,11 +142,19 @@ def _misfit(cited: str, order: str | None) -> FridgeBenchError:
 def time_likeness(cell: str) -> int:
     """3 for a written date, 2 for Unix time, 1 for a spreadsheet's serial number, else 0."""
     if is_written_time(cell):
-        return 3
+        return 0 if re.match(EARLY_YEAR, cell) else 3
     if len(cell) < _SHORTEST_COUNT or not re.match(_COUNT, cell):
         return 0
     (seconds,), (is_unix,) = _from_counts(np.array([float(cell.replace(",", "."))]))
     return 0 if np.isnan(seconds) else 1 + int(is_unix)
+
+
+def has_local_offsets(column: Column, cells: Iterable[str]) -> bool:
+    """Whether any of these cells of the column has an offset from UTC other than 0."""
+    if zone := getattr(column.cells.type, "tz", None):
+        return zone.removeprefix("Etc/") not in ("UTC", "GMT", "+00:00")
+    stamps = filter(None, (re.match(STAMP, respell(cell)) for cell in cells))
+    return any(parse_day(stamp["before"], stamp["after"]).offset_seconds for stamp in stamps)
 
 
 def _as_timestamps(column: Column) -> pa.Array | None:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from fridgebench.errors import FridgeBenchError
+from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.io.tables.numbers import Numbers, parse_numbers
 from fridgebench.io.tables.table import (
     AmbiguityError,
@@ -31,6 +31,12 @@ class Unit(NamedTuple):
     stored: str
     scale: float = 1.0
     shift: float = 0.0
+    factor: float = 1.0
+
+    def times(self, factor: float) -> "Unit":
+        """The unit of a logger that counts in steps of `factor` of this one, such as 0.1 W."""
+        name = self.name if factor == 1 else f"{factor:.12g} {self.name}".rstrip()
+        return Unit(name, self.stored, self.scale * factor, self.shift / factor, factor)
 
     def revert(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         return values / self.scale - self.shift
@@ -82,6 +88,7 @@ _SYMBOLS = {
 SENSOR_KEYS = {name_key(sensor): sensor for sensor in SENSORS} | {"dutycycle15m": "duty_cycle"}
 _WORDS = re.compile(r"[kKmM]Wh?|KWh|к?Вт|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 _GLUED_UNIT = re.compile(r"(?i)(temp(?:erature|in)?(?=f$)|power(?=kw$))(\w+)")
+_FACTOR = re.compile(r"(\d*[.,]?\d+(?:[eE][-+]?\d+)?)(?:/([1-9]\d*))? ?[*x×]? ?")
 _DURATION = re.compile(r"^(\d{1,9}):(\d\d):(\d\d)$")
 # What stands before a unit in "Unit: Wh", "Energy in Wh" and a title such as "Energy (Wh)".
 _DECLARED_UNIT = re.compile(
@@ -109,6 +116,21 @@ def units_for(sensor: str) -> list[str]:
     stored = (OUTPUTS[sensor].unit, "kWh" * (sensor == "power_w"))
     fitting = [unit.name for unit in _SPELLINGS if unit.stored in stored]
     return fitting or [OUTPUTS[sensor].unit or "none"]
+
+
+def given_unit(sensor: str, text: str) -> Unit:
+    """A unit that the user named, perhaps after a factor: kW, 0.1W, 1/16 C."""
+    stored, factor, name = stored_unit(sensor), 1.0, text.strip()
+    if stored.name != "on/off" and (match := _FACTOR.match(name)):
+        factor = float(match[1].replace(",", ".")) / float(match[2] or 1)
+        name = name[match.end() :] or stored.name or "none"
+    unit = parse_unit(name)
+    if (unit.name if unit else name) not in units_for(sensor):
+        scaled = "" if stored.name == "on/off" else " A factor may come first, as in 0.1W."
+        raise FridgeBenchError(unknown(f"unit for {sensor}", text, units_for(sensor)) + scaled)
+    if not 1e-9 <= factor <= 1e9:
+        raise FridgeBenchError(f"The factor in {quoted(text)} must lie between 1e-9 and 1e9.")
+    return (unit or stored).times(factor)
 
 
 def sensor_named(name: str) -> str | None:

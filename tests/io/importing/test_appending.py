@@ -168,8 +168,8 @@ def test_damaged_readings_are_noticed_and_the_advice_keeps_the_minutes(root, app
 @pytest.mark.parametrize("how", ["append", "overwrite"])
 def test_readings_of_a_later_version_are_left_alone(root, append, save, monkeypatch, how):
     with monkeypatch.context() as patch:
-        patch.setattr(history, "HISTORY_VERSION", 2)
-        append(rows("2024-03-13 10:00"))
+        patch.setattr(history, "HISTORY_VERSION", 3)
+        append(rows("2024-03-13 10:00"), units={"power_w": "0.1W"})
     with pytest.raises(FridgeBenchError, match="Upgrade fridgebench"):
         import_recording(save(rows("2024-03-13 10:01")), root, "kitchen", **{how: True})
 

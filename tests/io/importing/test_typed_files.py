@@ -144,6 +144,67 @@ def test_serial_times_count_from_the_workbooks_own_epoch(workbook, minutes):
     assert minutes(read_recording(path)) == {"2024-03-13 12:00": 80}
 
 
+NIGHT = {"2026-03-14 23:00": 90, "2026-03-15 00:00": 92, "2026-03-15 01:00": 94}
+DAYS = [date(2026, 3, day) for day in (14, 15, 15)]
+
+
+def dragged(workbook, days, form="h:mm", epoch=datetime(1899, 12, 30), first=23):
+    def prepare(book):
+        book.epoch = epoch
+        for cell in book.active["B"][1:]:
+            cell.number_format = form
+
+    rows = ([day, (first + at) / 24, 90 + 2 * at] for at, day in enumerate(days))
+    return workbook(["Date", "Clock", "power_w"], *rows, prepare=prepare)
+
+
+@pytest.mark.parametrize("columns", [None, {"Clock": "timestamp"}])
+@pytest.mark.parametrize(
+    "how",
+    [{}, {"epoch": datetime(1904, 1, 1)}, {"form": "[h]:mm"}, {"form": "h:mm AM/PM", "first": 71}],
+)
+def test_a_clock_that_was_dragged_past_midnight_keeps_its_dates(workbook, minutes, how, columns):
+    assert minutes(read_recording(dragged(workbook, DAYS, **how), columns=columns)) == NIGHT
+
+
+def test_a_dragged_clock_needs_dates_that_move_on_or_a_start(workbook, minutes):
+    with pytest.raises(FridgeBenchError, match=r"row 3.*date beside it has not moved on"):
+        read_recording(dragged(workbook, DAYS[:1] * 3))
+    for columns in (None, {"Clock": "timestamp"}):
+        with pytest.raises(FridgeBenchError, match="--start"):
+            read_recording(path := dragged(workbook, [None] * 3), columns=columns)
+        assert minutes(read_recording(path, columns=columns, start="2026-03-14")) == NIGHT
+
+
+@pytest.mark.parametrize(
+    "clocks",
+    [
+        ("23:00:00", "1900-01-01 00:00:00", "1900-01-01 01:00:00"),
+        ("1899-12-30T23:00", "1899-12-31T00:00", "1899-12-31T01:00"),
+        ("1/0/1900 23:00", "1/1/1900 0:00", "1/1/1900 1:00"),
+        ("12/30/1899 11:00:00 PM", "12/30/1899 12:00:00 AM", "12/30/1899 1:00:00 AM"),
+        pd.to_datetime(["23:00", "00:00", "01:00"], format="%H:%M"),
+    ],
+)
+def test_a_day_zero_is_no_date_in_any_kind_of_file(tmp_path, minutes, clocks):
+    frame = pd.DataFrame({"timestamp": clocks, "day": DAYS, "power_w": [90, 92, 94]})
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    frame.to_parquet(tmp_path / "a.parquet")
+    frame.astype(str).to_json(tmp_path / "a.json", orient="records")
+    for source in (frame, *tmp_path.iterdir()):
+        assert minutes(read_recording(source)) == NIGHT
+    frame.drop(columns="day").to_csv(tmp_path / "a.csv", index=False)
+    assert minutes(read_recording(tmp_path / "a.csv", start="2026-03-14")) == NIGHT
+    with pytest.raises(FridgeBenchError, match="--start"):
+        read_recording(tmp_path / "a.csv", columns={"timestamp": "timestamp"})
+
+
+def test_a_day_zero_in_a_column_of_its_own_is_refused():
+    frame = pd.DataFrame({"day": "1899-12-30", "clock": ["10:00", "10:01"], "power_w": 80})
+    with pytest.raises(FridgeBenchError, match="spreadsheet's day zero"):
+        read_recording(frame, columns={"day": "timestamp"})
+
+
 def test_a_clock_time_just_short_of_its_minute_is_rounded(workbook, minutes):
     day = date(2024, 3, 13)
     rows = [day, time(10, 0), 80], [day, time(10, 0, 59, 997_000), 90]
