@@ -11,15 +11,21 @@ import pyarrow as pa
 
 from fridgebench.data.episodes import Episode
 from fridgebench.errors import FridgeBenchError
-from fridgebench.io.tables.cells import unguard
 from fridgebench.io.tables.dates import is_written_time
 from fridgebench.io.tables.layout import Expected
-from fridgebench.io.tables.minutes import MAX_GAP_YEARS
 from fridgebench.io.tables.numbers import parse_numbers
 from fridgebench.io.tables.reading import read_table
 from fridgebench.io.tables.table import Column, NoTableError, Table, name_key, without_flags
 from fridgebench.io.tables.time_columns import with_clock
-from fridgebench.io.tables.times import TIME_EXAMPLE, Seconds, Times, parse_times, to_datetime
+from fridgebench.io.tables.times import (
+    MAX_GAP_YEARS,
+    TIME_EXAMPLE,
+    Seconds,
+    Times,
+    parse_times,
+    to_datetime,
+)
+from fridgebench.io.tables.writing import unguard
 from fridgesim.faults import FAULT_CODES
 from fridgesim.outputs import DAY, HOUR, YEAR
 

@@ -16,8 +16,7 @@ from fridgesim.config import (
 )
 from fridgesim.faults import FAULT_CODES, Failure
 from fridgesim.field import FieldConditions
-from fridgesim.household.config import HouseholdConfig
-from fridgesim.household.sampling import sample_household
+from fridgesim.household.config import HouseholdConfig, sample_household
 from fridgesim.household.simulation import simulate_household
 from fridgesim.outputs import SENSORS
 from fridgesim.simulation import Simulation, simulate

@@ -15,7 +15,6 @@ from fridgesim.phenomena import (
     moisture,
     pressures,
     thermal,
-    thermostat,
 )
 from fridgesim.phenomena.degradation import Health
 from fridgesim.phenomena.thermal import Mode
@@ -68,15 +67,15 @@ def update_compressor(state: Record, p: Parameters, ambient_c: float, set_point_
     too_warm, cold = False, True
     if p.has_fridge:
         _, low, high = p.fridge
-        high = thermostat.upper_threshold(high, thermostat.FRIDGE_SHIFT_IN_WARM_ROOM_C, ambient_c)
+        high = thermal.upper_threshold(high, thermal.FRIDGE_SHIFT_IN_WARM_ROOM_C, ambient_c)
         too_warm = state.fridge_c > high + set_point_c
         cold = state.fridge_c < low + set_point_c
     if p.has_freezer:
         _, low, high = p.freezer
-        high = thermostat.upper_threshold(high, thermostat.FREEZER_SHIFT_IN_WARM_ROOM_C, ambient_c)
+        high = thermal.upper_threshold(high, thermal.FREEZER_SHIFT_IN_WARM_ROOM_C, ambient_c)
         too_warm |= state.freezer_c > high + set_point_c
         cold &= state.freezer_c < low + set_point_c
-    state.compressor = thermostat.compressor_on(state.compressor, state.defrost, too_warm, cold)
+    state.compressor = thermal.compressor_on(state.compressor, state.defrost, too_warm, cold)
 
 
 @equation

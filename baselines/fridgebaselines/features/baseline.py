@@ -1,15 +1,15 @@
 """What each signal looks like on one fridge while it is healthy."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from fridgebaselines.features.kernels import sum_by_hour
-from fridgebaselines.features.power import running_power
 from fridgebaselines.features.series import Flags, Floats, Observed, Rows
-from fridgebaselines.features.signals import IS_RELATIVE, observe
+from fridgebaselines.features.signals import IS_RELATIVE, observe, running_power
 from fridgebench import Readings
+from fridgesim.compiling import compiled
 from fridgesim.outputs import HOUR
 
 LEAST_SAMPLES = 30
@@ -122,11 +122,43 @@ class SignalBaseline(NamedTuple):
         expected = self.expect(len(rows), inputs).astype(np.float32, copy=False)
         skipped = repeated if self.drops_repeats and repeated is not None else np.zeros(0, np.bool_)
         doubt = self.expect.doubt(inputs) if isinstance(self.expect, LoadCurve) else values[:0]
-        score, information, doubted = sum_by_hour(
+        score, information, doubted = _sum_by_hour(
             rows, values, expected, self.relative, skipped, doubt, hours
         )
         variance = self.variance + _POOLED_HOURS * doubted
         return score / variance, information / variance
+
+
+@compiled
+def _sum_by_hour(
+    rows: Rows,
+    values: Floats,
+    expected: Floats,
+    relative: bool,
+    skipped: Flags,
+    doubt: Floats,
+    hours: int,
+) -> Floats:
+    """`[3, hours]`: sums of lever × residual, of lever², and of lever² × doubt.
+
+    The lever is the expected value for a `relative` signal, else 1. `skipped` and `doubt` may be
+    empty.
+    """
+    sums = np.zeros((3, hours))
+    at = 0
+    for hour in range(hours):
+        score = information = doubted = 0.0
+        while at < len(rows) and rows[at] < 60 * (hour + 1):
+            residual = values[at] - expected[at]
+            if math.isfinite(residual) and not (len(skipped) and skipped[at]):
+                lever = expected[at] if relative else np.float32(1)
+                score += lever * residual
+                information += lever * lever
+                if len(doubt):
+                    doubted += lever * lever * doubt[at]
+            at += 1
+        sums[0, hour], sums[1, hour], sums[2, hour] = score, information, doubted
+    return sums
 
 
 class Baseline(NamedTuple):

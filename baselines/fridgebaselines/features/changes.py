@@ -1,25 +1,41 @@
-"""How a fridge's last hours and days differ from its own last weeks."""
+"""How a fridge's last hours and days differ from its own last weeks.
+
+They are judged from hourly sums of plug and thermometer readings, at any step and across gaps.
+"""
 
 import math
 
 import numpy as np
 
-from fridgebaselines.features import cycles
 from fridgebaselines.features.series import Flags, Floats, Rows, all_hour, latest
 from fridgebench import Readings
 from fridgesim.compiling import compiled
-from fridgesim.outputs import HOUR
+from fridgesim.outputs import DAY, HOUR
+
+SUMS = (
+    *("samples", "energy", "on", "starts", "steady", "steady_power", "early", "early_power"),
+    *("heated", "partial", "run", "rest", "since_heater", "temperatures", "temperature", "coldest"),
+)
+(SAMPLES, ENERGY, ON, STARTS, STEADY, STEADY_POWER, EARLY, EARLY_POWER) = range(8)
+(HEATED, PARTIAL, RUN, REST, SINCE_HEATER, TEMPERATURES, TEMPERATURE, COLDEST) = range(8, 16)
+
+LEVEL_DAYS = 14
+LEAST_HOURS_A_DAY = 12
+_BRIDGED_MINUTES = 20
+_ON_SHARE, _HEATER_SHARE, _PULSE_MINUTES = 0.4, 1.6, 5
+_EARLY_MINUTES = (2, 6)  # power falls within a run, so longer runs would look like less power
+_LONGEST_SPELL = 3 * DAY
 
 # Each is a ratio of two hourly sums.
 QUANTITIES = {
-    "energy": (cycles.ENERGY, cycles.SAMPLES),
-    "duty": (cycles.ON, cycles.SAMPLES),
-    "power": (cycles.STEADY_POWER, cycles.STEADY),
-    "early power": (cycles.EARLY_POWER, cycles.EARLY),
-    "starts": (cycles.STARTS, cycles.SAMPLES),
-    "partial": (cycles.PARTIAL, cycles.SAMPLES),
-    "heated": (cycles.HEATED, cycles.SAMPLES),
-    "temperature": (cycles.TEMPERATURE, cycles.TEMPERATURES),
+    "energy": (ENERGY, SAMPLES),
+    "duty": (ON, SAMPLES),
+    "power": (STEADY_POWER, STEADY),
+    "early power": (EARLY_POWER, EARLY),
+    "starts": (STARTS, SAMPLES),
+    "partial": (PARTIAL, SAMPLES),
+    "heated": (HEATED, SAMPLES),
+    "temperature": (TEMPERATURE, TEMPERATURES),
 }
 NAMES = (*QUANTITIES, "run", "rest")
 # Lower bounds, which keep the logarithm of zero finite.
@@ -28,17 +44,89 @@ _MEDIANS = ("power", "early power")
 _LAGS_DAYS = (1, 2, 3, 5, 8)
 _USUAL_DAYS, _OLDER_DAYS = (3, 17), (14, 35)
 _LEAST_DAYS = 3
-MEMORY_DAYS = _OLDER_DAYS[1] + cycles.LEVEL_DAYS + 12
+MEMORY_DAYS = _OLDER_DAYS[1] + LEVEL_DAYS + 12
 """No feature depends on more than this many days with readings."""
 PER_QUANTITY = len(_LAGS_DAYS) + 6
 NOW, DAY_CHANGE = 0, 1
+
+
+@compiled
+def _power_levels(power: Floats) -> Floats:
+    """`[days, 2]`: standby and running power, each a median over the days before. NaN at first."""
+    days = -(-len(power) // DAY)
+    levels, own, count = np.full((days, 2), np.nan), np.zeros((days, 2)), 0
+    for day in range(days):
+        for at in range(2 if count else 0):
+            levels[day, at] = np.median(own[max(0, count - LEVEL_DAYS) : count, at])
+        values = power[day * DAY : (day + 1) * DAY]
+        known = np.flatnonzero(np.isfinite(values))
+        if len(known) >= LEAST_HOURS_A_DAY and known[-1] - known[0] >= LEAST_HOURS_A_DAY * HOUR:
+            ordered = np.sort(values[known])
+            low, high = ordered[len(known) // 20], ordered[len(known) * 9 // 10]
+            if high - low < 15:  # a fridge that seldom runs
+                high = ordered[len(known) * 97 // 100]
+            own[count, 0], own[count, 1] = (
+                low,
+                np.median(ordered[ordered >= low + _ON_SHARE * (high - low)]),
+            )
+            count += 1
+    return levels
+
+
+@compiled
+def _hourly_sums(power: Floats, temperature: Floats, levels: Floats) -> Floats:
+    """`[hours, SUMS]`. A sample counts as steady only once the next shows that its run went on."""
+    sums = np.zeros((len(power) // HOUR, len(SUMS)))
+    sums[:, COLDEST] = np.inf
+    last, last_w, last_age, was_on = -2 * DAY, 0.0, 0, False
+    spell = heating = since_heater = 0
+    for minute in range(len(sums) * HOUR):
+        row, watts = sums[minute // HOUR], power[minute]
+        if np.isfinite(temperature[minute]):
+            row[TEMPERATURES] += 1
+            row[TEMPERATURE] += temperature[minute]
+            row[COLDEST] = min(row[COLDEST], temperature[minute])
+        low, high = levels[minute // DAY]
+        if not (np.isfinite(watts) and np.isfinite(high)):
+            continue
+        step, share = minute - last, (watts - low) / max(high - low, 1.0)
+        on, hot = share > _ON_SHARE, watts > _HEATER_SHARE * high and share > _HEATER_SHARE
+        if step > _BRIDGED_MINUTES:
+            step, was_on, spell, last_age, heating = 1, on, 0, 0, 0
+        heating = heating + step if hot else 0
+        since_heater = (
+            0 if heating >= _PULSE_MINUTES else min(since_heater + step, 4 * _LONGEST_SPELL)
+        )
+        row[SAMPLES] += 1
+        row[ENERGY] += min(watts, _HEATER_SHARE * high)
+        row[ON] += on and not hot
+        row[HEATED] += heating >= _PULSE_MINUTES
+        row[STARTS] += (on and not was_on) / step
+        row[PARTIAL] += 0.15 < share < 0.75 or (hot and heating < _PULSE_MINUTES)
+        if last_age > (1 if step < 3 else 0) and (
+            on or (step >= 3 and last_w > low + 0.7 * (high - low))
+        ):
+            row[STEADY] += 1
+            row[STEADY_POWER] += last_w
+            if _EARLY_MINUTES[0] <= last_age <= max(_EARLY_MINUTES[1], step):
+                row[EARLY] += 1
+                row[EARLY_POWER] += last_w
+        spell = min(spell + step, _LONGEST_SPELL) if on == was_on else step
+        row[RUN if on else REST] = max(row[RUN if on else REST], spell)
+        row[SINCE_HEATER] = since_heater
+        last, last_w, last_age, was_on = minute, watts, spell if on and not hot else 0, on
+    return sums
+
+
+def _with_gaps(values: Floats, measured: Flags) -> Floats:
+    return np.where(measured, values, np.float32(np.nan))
 
 
 def plug_and_thermometer(readings: Readings) -> Floats:
     """`[3, minutes]`: power, the fridge's and the freezer's temperature; NaN where unmeasured."""
     columns = (readings.column(name) for name in ("power_w", "temp_fridge_c", "temp_freezer_c"))
     return np.array(
-        [cycles.with_gaps(values, measured & readings.running) for values, measured in columns]
+        [_with_gaps(values, measured & readings.running) for values, measured in columns]
     )
 
 
@@ -50,28 +138,27 @@ def changes(minutes: Floats, running: Flags) -> Floats:
     power, fridge, freezer = minutes
     firsts = [np.append(np.isfinite(one), True).argmax() // HOUR for one in (fridge, freezer)]
     temperature = fridge if firsts[0] <= firsts[1] else freezer  # the earlier one, to stay causal
-    levels = cycles.power_levels(power)
-    sums = cycles.hourly_sums(power, temperature, levels)
+    levels = _power_levels(power)
+    sums = _hourly_sums(power, temperature, levels)
     since = latest(~all_hour(running)).astype(np.intp) + 1
     pairs, medians = np.array(list(QUANTITIES.values())), np.isin(list(QUANTITIES), _MEDIANS)
     recent, daily = (_scaled(_pooled(sums, since, hours, pairs, medians)) for hours in (6, 24))
     table = _against_usual(recent, daily, since)
     day_levels = levels[np.arange(len(sums)) // 24]
     context = [
-        np.where(sums[:, cycles.SAMPLES] > 0, sums[:, at], np.nan)
-        for at in (cycles.SAMPLES, cycles.RUN, cycles.REST, cycles.SINCE_HEATER)
+        np.where(sums[:, SAMPLES] > 0, sums[:, at], np.nan)
+        for at in (SAMPLES, RUN, REST, SINCE_HEATER)
     ]
     usual = {name: table[:, (at + 1) * PER_QUANTITY - 1] for at, name in enumerate(NAMES)}
     context += [np.log(context[1] + 1) - usual["run"], np.log(context[2] + 1) - usual["rest"]]
     context += [day_levels[:, 0] / np.maximum(day_levels[:, 1], 1)]
     context += [
-        np.where(sums[:, cycles.TEMPERATURES] > 0, sums[:, cycles.COLDEST], np.nan)
-        - usual["temperature"]
+        np.where(sums[:, TEMPERATURES] > 0, sums[:, COLDEST], np.nan) - usual["temperature"]
     ]
     for name in ("energy", *_MEDIANS):  # a fridge's size says nothing of its health
         usual[name][:] = np.nan
     columns = np.column_stack([table, *context]).astype(np.float32)
-    measured = sums[:, cycles.SAMPLES] + sums[:, cycles.TEMPERATURES] > 0
+    measured = sums[:, SAMPLES] + sums[:, TEMPERATURES] > 0
     compared = np.isfinite(table[:, DAY_CHANGE::PER_QUANTITY]).sum(axis=1) > 0
     columns[~(measured & compared)] = np.nan
     return columns
@@ -91,7 +178,7 @@ def _pooled(sums: Floats, since: Rows, hours: int, pairs: Rows, medians: Flags) 
     for hour in range(len(sums)):
         for at in range(len(pairs)):
             top, bottom = pairs[at]
-            counted = bottom if bottom == cycles.TEMPERATURES else cycles.SAMPLES
+            counted = bottom if bottom == TEMPERATURES else SAMPLES
             above = below = 0.0
             seen = known = 0
             for earlier in range(max(since[hour], hour + 1 - hours), hour + 1):

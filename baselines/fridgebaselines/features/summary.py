@@ -1,21 +1,25 @@
 """Hourly features from residuals: pooled z-scores and each fault's log-likelihood ratio."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fridgebaselines.features.drift import Drift, DriftFilter
-from fridgebaselines.features.kernels import pool_z_scores, take_off_level
 from fridgebaselines.features.likelihood import FLOOR, LikelihoodFilter, Signatures
 from fridgebaselines.features.outliers import OutlierFilter
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.series import Flags, Floats, Rows, latest
 from fridgebaselines.features.signals import SIGNALS
+from fridgesim.compiling import compiled
 
 WINDOW_HOURS = (6, 24, 72)
 _RECENT_LAG_HOURS = 48
 _RECENT_SPAN_HOURS = 240
 _LEAST_RECENT_HOURS = 24
+
+_LEAST_INFORMATION = 1e-6
 
 
 class Summary(NamedTuple):
@@ -65,13 +69,13 @@ class SummaryStream:
         oldest = latest(restart)[earlier:].astype(np.intp) + 1
         if views > 1:
             spans = _recent_past(oldest, np.arange(hours) + earlier + 1)
-            take_off_level(history[1], history[0], *spans)
+            _take_off_level(history[1], history[0], *spans)
         self._tail = history[:, :, -_RECENT_SPAN_HOURS:].copy()
         self._tail_restart = restart[-_RECENT_SPAN_HOURS:].copy()
 
         z = np.zeros((views, hours, len(WINDOW_HOURS), width), np.float32)
         for view, sums in zip(z, history, strict=True):
-            pool_z_scores(view, sums, oldest, np.array(WINDOW_HOURS))
+            _pool_z_scores(view, sums, oldest, np.array(WINDOW_HOURS))
         evidence = self._evidence(history[:, :, earlier:], residuals.restart)
         return Summary(z.swapaxes(0, 1), evidence, residuals.restart)
 
@@ -91,3 +95,51 @@ def _recent_past(oldest: Rows, end: Rows) -> tuple[Rows, Rows]:
     first = np.maximum(end - _RECENT_SPAN_HOURS, oldest)
     last = end - np.minimum(_RECENT_LAG_HOURS, (end - oldest) // 2)
     return first, np.where(last - first >= _LEAST_RECENT_HOURS, last, first)
+
+
+@compiled
+def _running_totals(hourly: Floats) -> Floats:
+    """Row `n` is the sum of the first `n` rows of `[hours, signals]`."""
+    totals = np.zeros((len(hourly) + 1, hourly.shape[1]))
+    for hour in range(len(hourly)):
+        for signal in range(hourly.shape[1]):
+            totals[hour + 1, signal] = totals[hour, signal] + hourly[hour, signal]
+    return totals
+
+
+@compiled
+def _pool_z_scores(z: Floats, sums: Floats, oldest: Rows, windows: NDArray[np.int64]) -> None:
+    """Fill `z` (`[hours, windows, signals]`) for the last hours of `sums`.
+
+    `sums` is `[2, hours, signals]`: score and information. No window reaches before `oldest`.
+    """
+    score, information = _running_totals(sums[0]), _running_totals(sums[1])
+    live = np.flatnonzero(information[-1])  # most fridges lack most signals
+    for hour in range(len(z)):
+        end = sums.shape[1] - len(z) + hour + 1
+        for at in range(len(windows)):
+            first = max(end - windows[at], oldest[hour])
+            for signal in live:
+                pooled = information[end, signal] - information[first, signal]
+                if pooled > _LEAST_INFORMATION:
+                    z[hour, at, signal] = (score[end, signal] - score[first, signal]) / math.sqrt(
+                        pooled
+                    )
+
+
+@compiled
+def _take_off_level(out: Floats, sums: Floats, firsts: Rows, lasts: Rows) -> None:
+    """Fill the last hours of `out` with those of `sums`, minus each signal's earlier level.
+
+    That level is taken from `firsts` to `lasts`. An hour whose span is empty stays 0.
+    """
+    score, information = _running_totals(sums[0]), _running_totals(sums[1])
+    live = np.flatnonzero(information[-1])
+    for at in range(len(firsts)):
+        hour, first, last = sums.shape[1] - len(firsts) + at, firsts[at], lasts[at]
+        for signal in live:
+            known = information[last, signal] - information[first, signal]
+            if known > _LEAST_INFORMATION:
+                level = (score[last, signal] - score[first, signal]) / known
+                out[0, hour, signal] = sums[0, hour, signal] - level * sums[1, hour, signal]
+                out[1, hour, signal] = sums[1, hour, signal]

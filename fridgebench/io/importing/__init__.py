@@ -1,6 +1,5 @@
 """Bringing a logger's or a smart plug's files onto the minute grid, and into a root."""
 
-from fridgebench.io.importing.recording import Recording
-from fridgebench.io.importing.storing import import_recording
+from fridgebench.io.importing.recording import Recording, import_recording
 
 __all__ = ["Recording", "import_recording"]

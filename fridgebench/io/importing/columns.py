@@ -1,20 +1,23 @@
 """Which column, or which entity's rows, holds which sensor."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from fridgebench.errors import FridgeBenchError
+from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.io.importing.entities import (
     VALUE_NAMES,
     entity_names,
     find_entity_columns,
     is_device_number,
+    is_entity_column,
     keys_for,
 )
 from fridgebench.io.importing.options import TIME_ROLE, VALUE_ROLE
-from fridgebench.io.importing.undated import UNDATED_ADVICE
+from fridgebench.io.importing.sources import UNDATED_ADVICE, is_dated
+from fridgebench.io.importing.summary import Notes
 from fridgebench.io.tables.numbers import is_number
 from fridgebench.io.tables.table import (
     Column,
@@ -53,7 +56,7 @@ class Stream:
     keys: frozenset[str]
 
 
-def find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
+def _find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
     labels = find_entity_columns(table, mapping)
     listed = {name for column in labels for name in entity_names(column)}
     devices = {key for key in listed & mapping.keys() if is_device_number(table, key, mapping)}
@@ -80,7 +83,7 @@ def find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
     return streams
 
 
-def column_at(table: Table, key: str) -> Column | None:
+def _column_at(table: Table, key: str) -> Column | None:
     """The column whose position is `key`."""
     return next((column for column in table.columns if str(column.position) == key), None)
 
@@ -109,7 +112,7 @@ def _of_chosen_devices(
 def _column_for(table: Table, key: str, entities: set[str]) -> Column | None:
     if (column := table.find([key])) is not None:
         return column
-    if (column := column_at(table, key.lstrip("0"))) is not None:
+    if (column := _column_at(table, key.lstrip("0"))) is not None:
         if key in entities:
             raise FridgeBenchError(
                 f"{table.source}: {key} is both a column's position and an entity's name. Name "
@@ -202,3 +205,79 @@ def _require_one_source_each(table: Table, streams: Sequence[Stream]) -> None:
                 f"{table.source}: both {other.label} and {pick.label} would be {pick.sensor}. "
                 "Choose one with --map, by its name or its position."
             )
+
+
+def open_streams(
+    tables: Sequence[Table], mapping: Mapping[str, str], required: Collection[str], notes: Notes
+) -> list[Stream]:
+    """Each `required` name must occur in some file, and every file must hold some sensor."""
+    found = [_find_streams(table, mapping) for table in tables]
+    streams = [stream for of_table in found for stream in of_table]
+    absent = [key for key in mapping if not any(key in stream.keys for stream in streams)]
+    for key in absent if streams else ():
+        if key in required:
+            raise _unknown_column(key, tables)
+        notes.warn(f"These files have no {quoted(key)}, unlike earlier ones.")
+    for table, of_table in zip(tables, found, strict=True):
+        if not of_table:
+            for key in mapping:
+                if key not in _choices(table) and _column_at(table, key) is None:
+                    raise _unknown_column(key, [table])
+            raise FridgeBenchError(
+                f"{table.source} has none of the paper's column names. Say which column is which "
+                "sensor with --map COLUMN=SENSOR, as in --map 2=power_w. It has: "
+                f"{', '.join(_choices(table)[:30])}."
+            )
+        _note_table(table, of_table, notes)
+    return streams
+
+
+def named_places(
+    tables: Sequence[Table], mapping: Mapping[str, str], earlier: Mapping[str, str]
+) -> dict[str, str]:
+    """The header at each mapped position, which no file may have at another position."""
+    places = {key: (name, "an earlier import") for key, name in earlier.items()}
+    for key, table in product(mapping, tables):
+        if (column := _column_at(table, key)) and column.name and key not in _choices(table):
+            name, source = places.setdefault(key, (column.name, table.source))
+            if name != column.name and any(other.name == name for other in table.columns):
+                raise FridgeBenchError(
+                    f"Column {key} is {quoted(name)} in {source}, but not in {table.source}. "
+                    "Give --map its name in place of its position."
+                )
+    return {key: name for key, (name, _) in places.items()}
+
+
+def _choices(table: Table) -> list[str]:
+    """What --map could name in this table."""
+    names = [column.name or str(column.position) for column in table.columns]
+    return names + [n for c in filter(is_entity_column, table.columns) for n in entity_names(c)]
+
+
+def _unknown_column(key: str, tables: Sequence[Table]) -> FridgeBenchError:
+    known = dict.fromkeys(name for table in tables for name in _choices(table))
+    guessed = any(table.guessed_encoding for table in tables)
+    return FridgeBenchError(
+        f"{tables[0].source}: {unknown('column or entity', key, known)} A position from 1 to "
+        f"{len(tables[0].columns)} works too."
+        + (" If the names look garbled, pass --encoding." if guessed else "")
+        + ("" if is_dated(tables[0]) else UNDATED_ADVICE)
+    )
+
+
+def _note_table(table: Table, streams: Sequence[Stream], notes: Notes) -> None:
+    notes.add(f"Times come from column {streams[0].stamps.label}.")
+    if table.unread:
+        notes.warn(
+            f"Lines of {table.source} skipped, though they may be readings: {len(table.unread):,} "
+            f"(first at line {table.unread[0]})."
+        )
+    if table.lines_above:
+        notes.add(f"Lines skipped above the table: {table.lines_above:,}.")
+    used = {pick.column.position for stream in streams for pick in stream.picks}
+    named = [c for c in table.columns if c.position not in used and c.name]
+    unused = [column.label for column in named if column.name not in streams[0].stamps.name]
+    if (left := len(table) - sum(len(stream.table) for stream in streams)) > 0:
+        notes.add(f"Rows of other entities skipped in {table.source}: {left:,}.")
+    elif unused and len(streams[0].table) == len(table):
+        notes.add(f"Columns not used: {', '.join(unused[:30])}.")

@@ -1,5 +1,6 @@
-"""Columns that say which device or quantity a row is about, as in a long table."""
+"""Columns of names or numbers that say which device or quantity a row is about."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
@@ -7,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fridgebench.io.importing.identifiers import has_id_header, holds_identifiers
 from fridgebench.io.tables.numbers import is_number
 from fridgebench.io.tables.table import Column, Rows, Table, distinct, name_key, sample_cells
 from fridgebench.io.tables.time_columns import find_time_column, with_clock
@@ -24,6 +24,19 @@ _KEYS = frozenset(map(name_key, ENTITY_NAMES))
 # A column of numbers under one of these names is more often a temperature than a list of devices.
 _ALSO_READINGS = ("fridge", "sensor", "probe")
 _MOST_NAMES = 10_000
+
+_ID_HEADER = re.compile(
+    r"(?i:(^|[\W_])(site|store|shop|asset|serial|s/?n|station|logger|equipment|imei|id|no|nr|number)"
+    r"\W*$)|[a-z](ID|Id|No|Nr|Number)$|#$"
+)
+# These tell rows apart as devices' numbers do, and start over.
+_COUNTER_HEADER = re.compile(
+    r"(?i)^\W*(s$|(secs?|seconds?|sek\w*|ms|milli\w*|min(ute)?s?|samples?)\b)"
+    r"|seq|packet|frame|record(?!er)|message|msg|index|count(?!ry|y)|reading|entry|\brow"
+)
+_MOST_WITH_OWN_TIMES = 200  # more values than this that never share a time are a counter's
+_LONG_NUMBER = re.compile(r"\d{4,}(\.0)?")
+_LONGEST_TURN_SECONDS = 12 * 3600  # a clock time repeats too, once a day
 
 
 def entity_names(column: Column) -> list[str]:
@@ -67,9 +80,9 @@ def _numbered_columns(table: Table, mapping: Mapping[str, str]) -> list[Column]:
     return [
         column
         for column in found
-        if has_id_header(column)
+        if _has_id_header(column)
         or (len(entity_names(column)) == 1 and any(mapped[1:]))  # an export of that device alone
-        or holds_identifiers(column, seconds)
+        or _holds_identifiers(column, seconds)
     ]
 
 
@@ -92,7 +105,7 @@ def find_mixed_sources(columns: Sequence[Column], seconds: Seconds) -> Column | 
     labels = [c for c in columns if _has_entity_name(c) or _is_wordy(c)]
     if len(timed) == 0:
         return None
-    numbered = (column for column in columns if holds_identifiers(column, seconds))
+    numbered = (column for column in columns if _holds_identifiers(column, seconds))
     return _find_mixed_names(labels, timed, seconds[timed]) or next(numbered, None)
 
 
@@ -125,3 +138,54 @@ def _is_wordy(column: Column) -> bool:
     """Whether most cells are neither numbers nor times."""
     cells = sample_cells(column, 10) if pa.types.is_string(column.cells.type) else []
     return sum(not (is_number(cell) or time_likeness(cell)) for cell in cells) > len(cells) / 2
+
+
+def _has_id_header(column: Column) -> bool:
+    return bool(_ID_HEADER.search(column.name)) and not _COUNTER_HEADER.search(column.name)
+
+
+def _holds_identifiers(column: Column, seconds: Seconds) -> bool:
+    """Whether the column's values stand for sources that report over the same period."""
+    timed = np.flatnonzero(np.isfinite(seconds))
+    column, seconds = column.take(timed), seconds[timed]
+    named, is_sorted = _has_id_header(column), _is_monotonic(seconds)
+    is_long = all(map(_LONG_NUMBER.fullmatch, sample_cells(column, 10)))
+    if _COUNTER_HEADER.search(column.name) or (is_sorted and not named and not is_long):
+        return False
+    names, places = distinct(column.text())
+    if not 2 <= sum(map(bool, names)) <= len(places) / 2 or _are_seconds(names):
+        return False
+    rows = pd.DataFrame({"time": seconds, "source": places})[np.array(names, object)[places] != ""]
+    spans = rows.groupby("source")["time"].agg(["min", "max", "nunique"])
+    times = np.unique(rows["time"])
+    spanned = times.searchsorted(spans["max"], "right") - times.searchsorted(spans["min"])
+    if spanned.sum() < 1.2 * len(times) or spans["nunique"].median() < 2:
+        return False  # one after the other, as a battery's levels are
+    if np.count_nonzero(np.diff(rows["source"])) < len(names):
+        return True  # each has a block of rows
+    repeats, left = len(rows) - len(times), len(rows) - spans["nunique"].sum()
+    if repeats > len(rows) / 10 and np.median(spans["nunique"] / spanned) >= 0.5:
+        return bool(left < repeats / 10 or (named and left < 0.9 * repeats))
+    if len(spans) > _MOST_WITH_OWN_TIMES:
+        return False
+    in_time = rows.sort_values("time", kind="stable")
+    sources = in_time["source"].to_numpy()
+    if named:  # a status has a number too, but it seldom changes
+        return bool((np.diff(sources) != 0).mean() >= 0.3)
+    turn = in_time.groupby("source")["time"].diff().median()
+    return is_long and turn < _LONGEST_TURN_SECONDS and _take_turns(sources, len(spans))
+
+
+def _is_monotonic(seconds: Seconds) -> bool:
+    steps = np.diff(seconds)
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _take_turns(sources: Rows, count: int) -> bool:
+    return bool((sources[count:] == sources[:-count]).mean() >= 0.8)
+
+
+def _are_seconds(names: list[str]) -> bool:
+    """As 0, 10, 20, 30, 40 and 50 are, beside times that have none."""
+    numbers = sorted(int(name) for name in names if name.isdecimal() and len(name) <= 2)
+    return len(numbers) == len(names) and numbers == list(range(0, 60, 60 // len(numbers) or 1))

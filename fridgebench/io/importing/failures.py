@@ -13,11 +13,10 @@ from fridgebench.data.episodes import Episode
 from fridgebench.errors import FridgeBenchError
 from fridgebench.files import PathLike
 from fridgebench.io.failure_logs import FailureLog, parse_failure_log, read_failure_log
-from fridgebench.io.importing.clock import OFFSET_REWRITE, to_utc
-from fridgebench.io.importing.notes import Notes
+from fridgebench.io.importing.clock import OFFSET_REWRITE, TIMEZONE_FLAG, to_utc
 from fridgebench.io.importing.options import Options
 from fridgebench.io.importing.series import Series
-from fridgebench.io.importing.zones import TIMEZONE_FLAG
+from fridgebench.io.importing.summary import Notes
 from fridgebench.io.tables.table import AmbiguityError, sample_cells
 from fridgebench.io.tables.times import Seconds, Times, has_local_offsets
 from fridgebench.io.tables.typed import frame_table

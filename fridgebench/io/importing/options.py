@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from fridgebench.errors import FridgeBenchError, unknown
-from fridgebench.io.importing.zones import find_zone
+from fridgebench.io.importing.clock import find_zone
 from fridgebench.io.tables.numbers import DECIMAL_MARKS
 from fridgebench.io.tables.table import name_key
 from fridgebench.io.tables.units import SENSOR_KEYS, Unit, given_unit, sensor_named

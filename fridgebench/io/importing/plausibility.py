@@ -7,13 +7,11 @@ from itertools import pairwise, product
 import numpy as np
 import pandas as pd
 
-from fridgebench.io.importing.energy import MOST_USUAL_WATTS
-from fridgebench.io.importing.gridding import Grid
-from fridgebench.io.importing.notes import Notes, duration
+from fridgebench.io.importing.gridding import MOST_USUAL_WATTS, Grid
 from fridgebench.io.importing.series import Series
+from fridgebench.io.importing.summary import Notes, duration
 from fridgebench.io.importing.timelines import ENERGY, Timeline, Values, merged
-from fridgebench.io.tables.minutes import beside_long_gap, require_span
-from fridgebench.io.tables.times import Seconds
+from fridgebench.io.tables.times import Seconds, beside_long_gap, require_span
 from fridgebench.io.tables.units import Unit, parse_unit, units_for
 from fridgesim.outputs import DAY, OUTPUTS
 

@@ -1,6 +1,7 @@
 """From a fridge's tables to timed values in the paper's units."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import cached_property
@@ -9,14 +10,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.io.importing.clock import place_times
+from fridgebench.io.importing.clock import ZONE_LABEL, place_times
 from fridgebench.io.importing.columns import Pick, Stream, unit_column
 from fridgebench.io.importing.entities import entity_names, find_mixed_sources
-from fridgebench.io.importing.notes import Notes
 from fridgebench.io.importing.options import Options
+from fridgebench.io.importing.summary import Notes
 from fridgebench.io.importing.timelines import ENERGY, READINGS, Timeline, Values, timeline_of
-from fridgebench.io.importing.zones import ZONE_LABEL
-from fridgebench.io.tables.minutes import FLOAT32_OVERFLOW
 from fridgebench.io.tables.numbers import Numbers, is_number
 from fridgebench.io.tables.table import (
     Column,
@@ -28,7 +27,7 @@ from fridgebench.io.tables.table import (
     to_flags,
 )
 from fridgebench.io.tables.time_columns import require_time_of_day
-from fridgebench.io.tables.times import TIME_EXAMPLE, Seconds, Times
+from fridgebench.io.tables.times import FLOAT32_OVERFLOW, TIME_EXAMPLE, Seconds, Times
 from fridgebench.io.tables.units import (
     Unit,
     in_stored_unit,
@@ -190,3 +189,11 @@ def _with_unit_column(numbers: Numbers, column: Column) -> Numbers:
     units = {cell: (places == place) & known for place, cell in enumerate(cells) if cell}
     units = {cell: rows for cell, rows in units.items() if rows.any()}
     return replace(numbers, units=units | numbers.units)
+
+
+def describe_source(sensor: str, series: Sequence[Series]) -> str:
+    parts, unit = [part for part in series if part.sensor == sensor], stored_unit(sensor).name
+    labels = ", ".join(dict.fromkeys(part.label for part in parts)) or "earlier imports"
+    given = ", ".join(dict.fromkeys(own.name for part in parts for own in part.units))
+    converted = "" if given in (unit, "") else f", converted from {given}"
+    return f"{sensor}{f' in {unit}' if unit else ''}, from {labels}{converted}"

@@ -1,34 +1,43 @@
 """Writing a fleet as CSV files in the layout of the authors' release."""
 
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.csv as arrow_csv
+from numpy.typing import NDArray
 
 from fridgebench.data.fleet import Fleet
-from fridgebench.data.fridge import Fridge
+from fridgebench.data.fridge import Fridge, raw_samples
 from fridgebench.data.store import IMPORTED_FOLDER, MANIFEST, SIMULATED_FOLDER
 from fridgebench.errors import DamagedStoreError, FridgeBenchError
 from fridgebench.files import clear_up, locked, read_document, require_space, staged, write_document
-from fridgebench.io.release.cache import cache_entry
 from fridgebench.io.release.layout import (
     SIDECAR,
     SIDECAR_VERSION,
     UNFINISHED,
     fridge_folders,
     is_data_file,
+    split_by_name,
 )
-from fridgebench.io.release.loading import map_in_threads
-from fridgebench.io.release.writing import data_chunks, log_content, sidecar_content
+from fridgebench.io.release.loading import cache_entry, map_in_threads
+from fridgebench.io.release.reading import measured_sensors
+from fridgebench.io.tables.writing import table_text
 from fridgebench.terminal import warn
+from fridgesim.annotations import ANNOTATIONS, annotate
+from fridgesim.outputs import COMPARTMENT_SENSORS, OPTIONAL_SENSORS, OUTPUTS, SENSORS
 
 _BYTES_PER_ROW = 36  # the time and the annotations
 _BYTES_PER_VALUE = 7
 
 Contents = dict[str, Iterable[bytes | pa.Buffer]]
+
+_CHUNK_ROWS = 32768
+_ALWAYS_SIMULATED = set(SENSORS) - {*OPTIONAL_SENSORS, *COMPARTMENT_SENSORS}
 
 
 def export_fleet(
@@ -96,8 +105,8 @@ def _require_plain_folder(out: Path, fleet: Fleet) -> None:
 
 def _contents(duty_column: str, fridge: Fridge) -> Contents:
     return {
-        f"failure_log_{fridge.name}.csv": [log_content(fridge)],
-        f"fridge_data_{fridge.name}.csv": data_chunks(fridge, duty_column),
+        f"failure_log_{fridge.name}.csv": [_log_content(fridge)],
+        f"fridge_data_{fridge.name}.csv": _data_chunks(fridge, duty_column),
     }
 
 
@@ -113,7 +122,7 @@ def _is_exported(fridge: Fridge, contents: Contents, out: Path) -> bool:
                     return False
     except (FileNotFoundError, DamagedStoreError):
         return False
-    return sidecar == sidecar_content(fridge)
+    return sidecar == _sidecar_content(fridge)
 
 
 def _write(fridge: Fridge, contents: Contents, draft: Path, out: Path) -> None:
@@ -121,7 +130,7 @@ def _write(fridge: Fridge, contents: Contents, draft: Path, out: Path) -> None:
     for name, chunks in contents.items():
         with (draft / name).open("wb") as file:
             file.writelines(chunks)
-    if sidecar := sidecar_content(fridge):
+    if sidecar := _sidecar_content(fridge):
         write_document(draft / SIDECAR, "release-fridge", SIDECAR_VERSION, sidecar)
 
 
@@ -137,3 +146,58 @@ def _keep_other_files(folder: Path, draft: Path) -> None:
 
     if folder.exists():
         shutil.copytree(folder, draft, symlinks=True, ignore=exported, dirs_exist_ok=True)
+
+
+def _data_chunks(fridge: Fridge, duty_column: str) -> Iterator[bytes | pa.Buffer]:
+    """The data file, a piece at a time."""
+    samples, stored = raw_samples(fridge)
+    placeholders = COMPARTMENT_SENSORS if set(fridge.sensors) >= _ALWAYS_SIMULATED else ()
+    sensors = [name for name in SENSORS if name in stored or name in placeholders]
+    header = ["timestamp", *sensors, *ANNOTATIONS]
+    yield (",".join(header).replace("duty_cycle", duty_column) + "\n").encode()
+    labels = annotate(fridge.episodes, len(fridge))
+    options = arrow_csv.WriteOptions(include_header=False, quoting_style="none")
+    for first in range(0, len(fridge), _CHUNK_ROWS):
+        rows = slice(first, min(first + _CHUNK_ROWS, len(fridge)))
+        block = dict(zip(stored, np.ascontiguousarray(samples[rows].T), strict=True))
+        zeros = np.zeros(rows.stop - first, np.float32)
+        arrays = [
+            pa.array(fridge.timestamps(np.arange(first, rows.stop))),
+            *(_cells(block.get(name, zeros), OUTPUTS[name].decimals) for name in sensors),
+            *(pa.array(labels[name][rows]) for name in ANNOTATIONS),
+        ]
+        sink = pa.BufferOutputStream()
+        arrow_csv.write_csv(pa.record_batch(arrays, header), sink, options)
+        yield sink.getvalue()
+
+
+def _log_content(fridge: Fridge) -> bytes:
+    return table_text(fridge.failures, float_format="%.10g").encode()
+
+
+def _sidecar_content(fridge: Fridge) -> dict[str, object]:
+    """What the CSV files alone would get wrong. It is empty for a simulated fridge."""
+    samples, stored = raw_samples(fridge)
+    content: dict[str, object] = {}
+    if fridge.split != split_by_name(fridge.name):
+        content["split"] = fridge.split
+    if tuple(measured_sensors([name or "" for name in stored], samples)) != fridge.sensors:
+        content["sensors"] = list(fridge.sensors)
+    return content
+
+
+def _cells(values: NDArray[np.float32], decimals: int) -> pa.Array:
+    """A column for the CSV writer, which prints the shortest text that gives the same float32.
+
+    Printing floats is most of an export's time. Rounded readings take few different values, so
+    each is printed once and looked up.
+    """
+    scale = 10.0**decimals
+    steps = np.rint(values.astype(np.float64) * scale)
+    low, high = steps.min(), steps.max()
+    if high < low + len(values) / 2 and abs(low) < 1e9:  # False where there is a NaN
+        choices = (np.arange(low, high + 1) / scale).astype(np.float32)
+        places = (steps - low).astype(np.int32)
+        if np.array_equal(choices.take(places).view(np.uint32), values.view(np.uint32)):
+            return pa.array(choices).cast(pa.string()).take(places)
+    return pa.array(values, mask=~np.isfinite(values))

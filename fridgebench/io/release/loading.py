@@ -1,7 +1,11 @@
 """Folders of CSV files in the layout of the authors' release, read through a cache."""
 
+import hashlib
+import os
+import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,7 +15,6 @@ from fridgebench.data.store import open_store, write_fridge, write_manifest
 from fridgebench.engine import Engine, usable_cores
 from fridgebench.errors import FridgeBenchError, MissingDataError
 from fridgebench.files import locked, require_space, staged
-from fridgebench.io.release.cache import cache_entry
 from fridgebench.io.release.layout import UNFINISHED, fridge_folders, read_files
 from fridgebench.terminal import progress_bar
 
@@ -81,3 +84,26 @@ def _store_all(folders: Sequence[Path], store: Path, progress: bool) -> list[Fri
     by_size = sorted(folders, key=lambda f: -sum(path.stat().st_size for path in read_files(f)))
     stored = map_in_threads(store_one, by_size, "Reading CSV files", progress)
     return [stored[folder] for folder in folders]
+
+
+def cache_entry(kind: str, subject: Path) -> Path:
+    """The one place in the cache for `subject`, however its path is spelled."""
+    key = hashlib.sha256(os.fsencode(subject.resolve())).hexdigest()[:24]
+    with suppress(OSError, RuntimeError):  # RuntimeError: the user has no home folder
+        folder = _preferred_folder() / kind
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK | os.X_OK):
+            return folder.absolute() / key
+    return Path(_temporary_folder().name) / kind / key
+
+
+def _preferred_folder() -> Path:
+    if chosen := os.environ.get("FRIDGEBENCH_CACHE"):
+        return Path(chosen).expanduser()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fridgebench"
+
+
+@cache
+def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    """Lasts as long as the process."""
+    return tempfile.TemporaryDirectory(prefix="fridgebench-", ignore_cleanup_errors=True)

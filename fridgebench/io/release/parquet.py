@@ -14,10 +14,8 @@ from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge, raw_samples
 from fridgebench.errors import FridgeBenchError
 from fridgebench.files import clear_up, locked, read_document, require_space, staged, write_document
-from fridgebench.io.release.cache import cache_entry
-from fridgebench.io.release.descriptions import croissant, dataset_card
-from fridgebench.io.release.loading import map_in_threads
-from fridgebench.io.release.publication import Publication
+from fridgebench.io.release.loading import cache_entry, map_in_threads
+from fridgebench.io.release.publication import Publication, croissant, dataset_card
 from fridgebench.terminal import warn
 from fridgesim.annotations import ANNOTATIONS, annotate
 from fridgesim.outputs import SENSORS

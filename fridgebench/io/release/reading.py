@@ -24,9 +24,7 @@ from fridgebench.io.release.layout import (
     read_files,
     split_by_name,
 )
-from fridgebench.io.tables.grid import within_memory
 from fridgebench.io.tables.layout import Expected
-from fridgebench.io.tables.minutes import minute_means, require_span
 from fridgebench.io.tables.reading import read_table
 from fridgebench.io.tables.table import (
     AmbiguityError,
@@ -34,6 +32,7 @@ from fridgebench.io.tables.table import (
     NoTableError,
     Table,
     name_key,
+    within_memory,
     without_flags,
 )
 from fridgebench.io.tables.time_columns import require_time_of_day, with_clock
@@ -42,7 +41,9 @@ from fridgebench.io.tables.times import (
     TIME_NAMES,
     Seconds,
     Times,
+    minute_means,
     parse_times,
+    require_span,
     settle_order,
     to_datetime,
 )

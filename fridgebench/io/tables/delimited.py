@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.io.tables.grid import gather, require_size, table_of
 from fridgebench.io.tables.layout import (
     HEAD_ROWS,
     Expected,
@@ -20,10 +19,12 @@ from fridgebench.io.tables.layout import (
     Row,
     evidence,
     find_layout,
+    gather,
+    table_of,
     voting_rows,
 )
 from fridgebench.io.tables.numbers import is_number
-from fridgebench.io.tables.table import Table
+from fridgebench.io.tables.table import Table, require_size
 from fridgebench.io.tables.times import time_likeness
 
 # Commas come last, as they also occur inside the cells of files with another separator.

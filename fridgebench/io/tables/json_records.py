@@ -9,9 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.io.tables.grid import MAX_COLUMNS, require_size, table_of
-from fridgebench.io.tables.layout import Layout
-from fridgebench.io.tables.table import Table
+from fridgebench.io.tables.layout import Layout, table_of
+from fridgebench.io.tables.table import MAX_COLUMNS, Table, require_size
 from fridgebench.io.tables.times import time_likeness
 
 MAX_DEPTH = 20

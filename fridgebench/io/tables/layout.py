@@ -1,14 +1,19 @@
-"""Finding a table among title rows, notes and rows of units."""
+"""Finding a table among title rows, notes and rows of units, and building it from its cells."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import dropwhile, islice, pairwise, takewhile, zip_longest
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
 
 from fridgebench.io.tables.numbers import is_number
-from fridgebench.io.tables.table import name_key, name_stem
+from fridgebench.io.tables.table import Column, Table, name_key, name_stem, require_size
 from fridgebench.io.tables.times import TIME_NAMES, time_likeness
 from fridgebench.io.tables.units import parse_unit
 
@@ -19,6 +24,8 @@ _SUMMARY_ROWS = 8
 _TIME_KEYS = frozenset(map(name_key, TIME_NAMES))
 
 Row = Sequence[str]
+
+_BATCH_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -84,20 +91,20 @@ def find_layout(rows: Sequence[Row], expected: Expected) -> Layout | None:
     if not any(hits):
         return None
     top = hits.index(max(hits))
-    width = filled_width(rows[top])
+    width = _filled_width(rows[top])
     below = rows[top + 1] if top + 1 < len(rows) else ()
     units = any(below) and _is_units(below) and not any(map(_is_value, below))
     return Layout(rows[top], (), top, top + 1 + units, width, width)
 
 
-def filled_width(row: Row) -> int:
+def _filled_width(row: Row) -> int:
     return next((place + 1 for place in reversed(range(len(row))) if row[place].strip()), 0)
 
 
 def _time_votes(rows: Sequence[Row], expected: Expected) -> Counter[int]:
     votes: Counter[int] = Counter()
     for index in voting_rows(len(rows)):
-        if filled_width(rows[index]) >= expected.least_width:
+        if _filled_width(rows[index]) >= expected.least_width:
             for place, cell in enumerate(rows[index]):
                 if likeness := expected.marks_row(cell):
                     votes[place] += likeness
@@ -122,10 +129,10 @@ class _RowKinds:
 
     def is_header(self, row: Row) -> bool:
         if len(row) > self.place and name_key(row[self.place]) in _TIME_KEYS:
-            return filled_width(row) > 1 and not any(map(time_likeness, row))
+            return _filled_width(row) > 1 and not any(map(time_likeness, row))
         filled = filter(None, row[: self.widest])  # beyond the data, it may hold notes
         wordy = not any(cell[0] in "+-0123456789" and _is_value(cell) for cell in filled)
-        wide = filled_width(row) > max(self.place, self.expected.least_width - 1)
+        wide = _filled_width(row) > max(self.place, self.expected.least_width - 1)
         return wide and wordy and not self.is_timed(row)
 
 
@@ -136,19 +143,19 @@ def _find_series(rows: Sequence[Row], expected: Expected) -> Layout | None:
     sampled = [rows[index] for index in voting_rows(len(rows)) if kinds.is_timed(rows[index])]
     kinds = replace(kinds, widest=max(map(len, sampled)))
     body, first = _first_rows(rows, kinds)
-    data_width = max(map(filled_width, [rows[first], *sampled]))
+    data_width = max(map(_filled_width, [rows[first], *sampled]))
     upwards = dropwhile(lambda index: not kinds.is_header(rows[index]), reversed(range(first)))
     headers = list(takewhile(lambda i: kinds.is_header(rows[i]), islice(upwards, _HEADER_ROWS)))
     named = [index for index in headers if not _is_units(rows[index])] or headers
     top = max(named, key=lambda index: expected.hits(rows[index]), default=None)
     if top is None or (not expected.hits(rows[top]) and _is_note(rows, top, first, data_width)):
-        width = max(filled_width(row) for row in rows[body:] if kinds.is_timed(row))
+        width = max(_filled_width(row) for row in rows[body:] if kinds.is_timed(row))
         above = _above(rows, body, rows[first], kinds.place)
         return Layout((), (), body, body, width, data_width, *above)
     extra = [rows[i] for i in reversed(headers) if i > top or (i < top and _is_units(rows[i]))]
     units = ["\n".join(filter(None, cells)) for cells in zip_longest(*extra, fillvalue="")]
     # Cells that the header leaves unnamed are columns too, unless the data never fills them.
-    names, width = rows[top], filled_width(rows[top])
+    names, width = rows[top], _filled_width(rows[top])
     if len(rows[first]) <= len(names):
         width = max(width, min(len(names), data_width))
     above = _above(rows, top, rows[first], kinds.place)
@@ -165,7 +172,7 @@ def _first_rows(rows: Sequence[Row], kinds: _RowKinds) -> tuple[int, int]:
         between = list(filter(kinds.is_header, rows[earlier + 1 : later]))
         above = list(filter(kinds.is_header, rows[:first][-_HEADER_ROWS:]))
         hits, hits_above = (max(map(kinds.expected.hits, p), default=0) for p in (between, above))
-        full = [row for row in between if sum(map(bool, row)) >= filled_width(rows[later])]
+        full = [row for row in between if sum(map(bool, row)) >= _filled_width(rows[later])]
         labelled = _shape(rows[earlier]) != _shape(rows[later])
         if hits > hits_above or (full and labelled and full[-1] not in above):
             timed = first = later
@@ -185,7 +192,7 @@ def _above(rows: Sequence[Row], top: int, data: Row, place: int) -> tuple[str, t
 
 
 def _shape(row: Row) -> list[bool]:
-    return [is_number(cell) for cell in row[: filled_width(row)]]
+    return [is_number(cell) for cell in row[: _filled_width(row)]]
 
 
 def _is_value(cell: str) -> bool:
@@ -195,10 +202,41 @@ def _is_value(cell: str) -> bool:
 def _is_note(rows: Sequence[Row], top: int, first: int, data_width: int) -> bool:
     """Whether a row of words is a note above a table that has no header."""
     apart = not any(rows[first - 1])
-    return apart and filled_width(rows[top]) < data_width
+    return apart and _filled_width(rows[top]) < data_width
 
 
 def _is_units(row: Row) -> bool:
     filled = [cell for cell in row if cell]
     units = sum(parse_unit(cell) is not None or cell[0] in "([-" for cell in filled)
     return units >= len(filled) / 2 and not _TIME_KEYS.intersection(map(name_key, filled))
+
+
+def gather(
+    source: str, rows: Iterable[tuple[int, Row]], width: int
+) -> tuple[list[pa.Array], NDArray[np.int64], frozenset[int]]:
+    """The columns of numbered rows, the rows' numbers, and the numbers of those too long."""
+    pieces: list[list[pa.Array]] = [[] for _ in range(width)]
+    lines: list[int] = []
+    overlong = set()
+    remaining = iter(rows)
+    while batch := list(islice(remaining, _BATCH_ROWS)):
+        lines += [line for line, _ in batch]
+        require_size(source, rows=len(lines), columns=width)
+        overlong |= {line for line, row in batch if len(row) > width and _filled_width(row) > width}
+        even = (row if len(row) == width else [*row, *[""] * width][:width] for _, row in batch)
+        for piece, cells in zip(pieces, zip(*even, strict=True), strict=True):
+            piece.append(pa.array(cells, pa.string()))
+    arrays = [pa.chunked_array(piece, pa.string()).combine_chunks() for piece in pieces]
+    return arrays, np.array(lines, np.int64), frozenset(overlong)
+
+
+def table_of(
+    source: str, layout: Layout, arrays: Sequence[pa.Array], lines: NDArray[np.int64], **shared: Any
+) -> Table:
+    """`shared` holds further fields of `Column`, which are the same for all."""
+    parts = islice(zip_longest(layout.names, arrays, layout.units, fillvalue=""), len(arrays))
+    columns = tuple(
+        Column(source, position, name, cells, lines, unit, above=layout.above, **shared)
+        for position, (name, cells, unit) in enumerate(parts, 1)
+    )
+    return Table(source, columns, lines_above=layout.top, unread=layout.unread)

@@ -19,6 +19,9 @@ from fridgebench.io.tables.decoding import UNKNOWN
 Flags = NDArray[np.bool_]
 Rows = NDArray[np.intp]
 
+MAX_FILE_BYTES = 1_000_000_000
+MAX_CELLS = 200_000_000
+MAX_COLUMNS = 1000
 UNCOMPUTED = "#UNCOMPUTED!"  # stands for a formula that was saved without its result
 
 
@@ -43,6 +46,27 @@ def without_flags() -> Iterator[None]:
         yield
     except AmbiguityError as error:
         raise FridgeBenchError("{0} To settle it, {2}.".format(*error.args)) from None
+
+
+def require_size(source: str, *, size: int = 0, rows: int = 0, columns: int = 0) -> None:
+    amounts = {"bytes": size, "columns": columns, "cells": rows * columns}
+    limits = (MAX_FILE_BYTES, MAX_COLUMNS, MAX_CELLS)
+    for (what, amount), limit in zip(amounts.items(), limits, strict=True):
+        if amount > limit:
+            raise FridgeBenchError(
+                f"{source} holds {amount:,} {what}, and the limit for one table is {limit:,}. "
+                "Split it into several files, or leave out the columns that are not needed."
+            )
+
+
+@contextmanager
+def within_memory(source: object) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise FridgeBenchError(
+            f"{source} does not fit in the free memory. Split it, or leave out some columns."
+        ) from None
 
 
 @lru_cache(maxsize=4096)

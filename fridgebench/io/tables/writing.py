@@ -1,6 +1,7 @@
-"""Writing a table of results."""
+"""Writing CSV files in which users' text stays text for a spreadsheet or a terminal."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from fridgebench.files import drafted, write_atomically
-from fridgebench.io.tables.cells import guard
+from fridgebench.terminal import printable
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_ESCAPED = "(escaped) "
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
@@ -41,3 +45,25 @@ def write_long_table(path: Path, parts: Iterable[Mapping[str, Any]]) -> None:
             rows = next(len(values) for values in part.values() if np.ndim(values))
             table = pa.table({name: column(values, rows) for name, values in part.items()})
             write_csv(table, file, WriteOptions(include_header=False))
+
+
+def guard(text: str) -> str:
+    """Spell control codes out, and put an apostrophe before a formula or what reading trims."""
+    if printable(text) != text or text.startswith(_ESCAPED):
+        text = _ESCAPED + printable(text.replace("\\", "\\\\"))
+    return f"'{text}" if _needs_guard(text) else text
+
+
+def unguard(cell: str) -> str:
+    """The text that `guard` was given; any other cell is trimmed."""
+    text = cell[1:] if cell.startswith("'") and _needs_guard(cell[1:]) else cell.strip()
+    if text.startswith(_ESCAPED):
+        with suppress(UnicodeError):
+            spelled = text.removeprefix(_ESCAPED).encode("ascii", "backslashreplace")
+            return spelled.decode("unicode_escape")
+    return text
+
+
+def _needs_guard(text: str) -> bool:
+    bare = text.lstrip("'")
+    return bare.startswith(_FORMULA_STARTS) or bare != bare.strip()

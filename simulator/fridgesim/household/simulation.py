@@ -40,7 +40,7 @@ def household_chunks(
     chunk_minutes: int = _CHUNK_MINUTES,
 ) -> Iterator[NDArray[np.float32]]:
     # Importing Numba takes a while, and configurations are useful without it.
-    from fridgesim.household import logger, loop
+    from fridgesim.household import logger, physics
     from fridgesim.noise import streams
     from fridgesim.state import failure_table
 
@@ -48,14 +48,14 @@ def household_chunks(
     check_failures(failures, codes)
     keys, gaps = streams(seed, config.name), logger.logger_gaps(config, seed)
     carried = (
-        *loop.initial_records(config),
+        *physics.initial_records(config),
         hourly_life(config, seed),
         failure_table(failures, codes),
     )
     size, before = max(1, chunk_minutes // step) * step, None
     for first in range(0, config.minutes, size):
-        rows = np.zeros(step - 1 + min(size, config.minutes - first), loop.ROW)
-        loop.run_minutes(first, rows[step - 1 :], *carried, keys.door_opening)
+        rows = np.zeros(step - 1 + min(size, config.minutes - first), physics.ROW)
+        physics.run_minutes(first, rows[step - 1 :], *carried, keys.door_opening)
         rows[: step - 1] = rows[step - 1] if before is None else before
         before = rows[len(rows) - step + 1 :]
         yield logger.logged(config, rows, first, gaps, keys.current)

@@ -1,4 +1,4 @@
-"""Thermal behaviour: the four temperatures."""
+"""Thermal behaviour: the four temperatures, and the thermostat that switches the compressor."""
 
 from typing import NamedTuple
 
@@ -13,6 +13,11 @@ EVAPORATOR_BELOW_FREEZER_C = 5.0
 EVAPORATOR_TARGET_WITHOUT_FREEZER_C = -25.0
 FRIDGE_FLOOR_C = -2.0
 FREEZER_FLOOR_C = -35.0
+
+WARM_ROOM_C = 25.0
+COOL_ROOM_C = 18.0
+FRIDGE_SHIFT_IN_WARM_ROOM_C = -0.5
+FREEZER_SHIFT_IN_WARM_ROOM_C = 1.0
 
 
 class Mode(NamedTuple):
@@ -72,3 +77,23 @@ def fridge(previous: float, mode: Mode, health: Health, z: float) -> float:
     else:
         moved = previous + (0.30 if mode.door else 0.06) * (1 + 2 * (1 - health.seal))
     return moved + COMPARTMENT_NOISE_C * z
+
+
+@equation
+def upper_threshold(high_c: float, shift_in_warm_room_c: float, ambient_c: float) -> float:
+    if ambient_c > WARM_ROOM_C:
+        return high_c + shift_in_warm_room_c
+    if ambient_c < COOL_ROOM_C:
+        return high_c - shift_in_warm_room_c
+    return high_c
+
+
+@equation
+def compressor_on(was_on: bool, defrosting: bool, any_too_warm: bool, all_cold: bool) -> bool:
+    if defrosting:
+        return False
+    if any_too_warm:
+        return True
+    if all_cold:
+        return False
+    return was_on

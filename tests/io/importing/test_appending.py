@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from fridgebench import FridgeBenchError, import_recording, load_fleet
-from fridgebench.io.importing import history, storing
+from fridgebench.io.importing import history
 from fridgebench.io.importing.recording import Recording
 
 RANDOM = np.random.default_rng(0)
@@ -144,7 +144,7 @@ def test_a_full_disk_and_a_kill_lose_nothing(root, append, minutes, monkeypatch)
 
     append(rows("2024-03-13 10:00"))
     with monkeypatch.context() as patch:
-        patch.setattr(storing, "flush_to_disk", fill_the_disk)
+        patch.setattr("fridgebench.io.importing.recording.flush_to_disk", fill_the_disk)
         with pytest.raises(OSError, match="No space"):
             append(rows("2024-03-13 10:01"))
     (root / "recordings/kitchen").rename(root / "recordings/.kitchen.replaced")

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.io.tables import grid
 from tests.io.importing.conftest import read_recording
 
 EXPECTED = {"2024-03-13 10:00": 80.5, "2024-03-13 10:01": 1.234, "2024-03-13 10:02": 0}
@@ -95,7 +94,7 @@ def test_a_compressed_file_is_read_whole_and_within_the_limit(
     with pytest.raises(FridgeBenchError, match="Download it again"):
         read_recording(path, columns=MAP)
     path.write_bytes(packer.compress(CSV * 100))
-    monkeypatch.setattr(grid, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr("fridgebench.io.tables.table.MAX_FILE_BYTES", 1000)
     with pytest.raises(FridgeBenchError, match="the limit for one table is 1,000"):
         read_recording(path, columns=MAP)
 

@@ -5,9 +5,7 @@ import pandas as pd
 import pytest
 
 from fridgebench import FridgeBenchError, FridgeDataset, import_recording, load_fleet
-from fridgebench.io.importing import storing
 from fridgebench.io.release.export import export_fleet
-from fridgebench.io.tables import grid
 
 TIMES = pd.date_range("2024-03-13", periods=48, freq="5min")
 
@@ -61,7 +59,7 @@ def test_a_full_disk_leaves_the_earlier_import_as_it_was(root, monkeypatch):
     def fill_the_disk(folder):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(storing, "flush_to_disk", fill_the_disk)
+    monkeypatch.setattr("fridgebench.io.importing.recording.flush_to_disk", fill_the_disk)
     with pytest.raises(OSError, match="No space"):
         import_recording(readings(90), root, "kitchen", overwrite=True)
     assert stored_power(root) == 80
@@ -109,7 +107,7 @@ def test_a_name_that_is_no_plain_word_is_refused_and_nothing_is_written(tmp_path
     [("MAX_FILE_BYTES", "bytes"), ("MAX_CELLS", "cells"), ("MAX_COLUMNS", "columns")],
 )
 def test_a_table_over_a_limit_is_refused(tmp_path, save, monkeypatch, limit, what):
-    monkeypatch.setattr(grid, limit, 1)
+    monkeypatch.setattr(f"fridgebench.io.tables.table.{limit}", 1)
     with pytest.raises(FridgeBenchError, match=f"{what}, and the limit for one table is 1\\."):
         import_recording(save(readings().to_csv(index=False)), tmp_path / "root", "kitchen")
 

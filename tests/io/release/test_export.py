@@ -134,14 +134,14 @@ def test_two_fleets_are_not_mixed_in_one_folder_unasked(tmp_path):
 def test_a_failure_midway_leaves_the_earlier_export_as_it_was(tmp_path, monkeypatch):
     before = Fleet([rounded_fridge("a"), rounded_fridge("b")])
     export_fleet(before, tmp_path / "out")
-    listed, chunks = listing(tmp_path / "out"), export.data_chunks
+    listed, chunks = listing(tmp_path / "out"), export._data_chunks
 
     def fill_the_disk(fridge, duty_column):
         yield from chunks(fridge, duty_column)
         if fridge.name == "b":
             raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(export, "data_chunks", fill_the_disk)
+    monkeypatch.setattr(export, "_data_chunks", fill_the_disk)
     after = Fleet([rounded_fridge("a", seed=1), rounded_fridge("b", seed=1)])
     with pytest.raises(OSError, match="No space"):
         export_fleet(after, tmp_path / "out", overwrite=True)
