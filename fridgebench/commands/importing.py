@@ -16,100 +16,76 @@ def _flag(usage: str, meaning: str) -> Any:
 
 Text = str | None
 Texts = list[str] | None
-Files = Annotated[list[Path], typer.Argument(help="One fridge's files.", metavar="FILE...")]
-Columns = Annotated[
-    Texts,
-    _flag(
-        "--map COLUMN=SENSOR",
-        "Map a column (by header, position or entity name) to a sensor. Repeatable.",
-    ),
-]
-Units = Annotated[
-    Texts, _flag("--unit SENSOR=UNIT", "A sensor's unit, such as F, kW or 0.1W. Repeatable.")
-]
-Failures = Annotated[
-    Path | None, _flag("--failures LOG", "A failure log with a failure_start column.")
-]
 DateOrder = Annotated[
     Text,
     _flag("--date-order dmy|mdy|ymd", "The order of day, month and year in dates like 04/06/24."),
 ]
-Timezone = Annotated[
-    Text, _flag("--timezone ZONE", "The time zone of local times, such as Europe/Berlin.")
-]
-Decimal = Annotated[Text, _flag("--decimal point|comma", "The decimal mark in numbers like 1.234.")]
-Encoding = Annotated[Text, _flag("--encoding NAME", "The files' text encoding, such as cp1251.")]
-Hold = Annotated[
-    bool | None, _flag("--hold/--no-hold", "Whether a value lasts until the next row.")
-]
-Energy = Annotated[
-    Text, _flag("--energy total|interval", "Whether energy is a running total or the use per row.")
-]
-Step = Annotated[
-    Text, _flag("--step TIME", "The interval between rows that have no timestamps, such as 1s.")
-]
-Start = Annotated[
-    Text, _flag("--start DATE", "The start of a file that has no dates, such as 2024-01-31.")
-]
-Missing = Annotated[
-    list[float] | None,
-    _flag("--missing CODE", "A value that stands for a missing reading. Repeatable."),
-]
-Append = Annotated[
-    bool, _flag("--append", "Append to an earlier import, reusing its flags as defaults.")
-]
 
 
 def import_files(
-    files: Files,
+    files: Annotated[list[Path], typer.Argument(help="One fridge's files.", metavar="FILE...")],
     root: Annotated[Path, typer.Option(help="The data folder to add the fridge to.")],
     name: Annotated[str, typer.Option(help="The fridge's name.")],
-    columns: Columns = None,
-    failures: Failures = None,
+    columns: Annotated[
+        Texts,
+        _flag(
+            "--map COLUMN=SENSOR",
+            "Map a column (by header, position or entity name) to a sensor. Repeatable.",
+        ),
+    ] = None,
+    failures: Annotated[
+        Path | None, _flag("--failures LOG", "A failure log with a failure_start column.")
+    ] = None,
     split: Annotated[
         Text,
         _flag(
             "--split train|target", "The fridge's split. By default it is a target (test) fridge."
         ),
     ] = None,
-    units: Units = None,
+    units: Annotated[
+        Texts, _flag("--unit SENSOR=UNIT", "A sensor's unit, such as F, kW or 0.1W. Repeatable.")
+    ] = None,
     date_order: DateOrder = None,
-    timezone: Timezone = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
+    timezone: Annotated[
+        Text, _flag("--timezone ZONE", "The time zone of local times, such as Europe/Berlin.")
+    ] = None,
+    decimal: Annotated[
+        Text, _flag("--decimal point|comma", "The decimal mark in numbers like 1.234.")
+    ] = None,
+    encoding: Annotated[
+        Text, _flag("--encoding NAME", "The files' text encoding, such as cp1251.")
+    ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet to read from a workbook.")] = None,
-    hold: Hold = None,
-    energy: Energy = None,
-    step: Step = None,
-    start: Start = None,
-    missing: Missing = None,
-    append: Append = False,
+    hold: Annotated[
+        bool | None, _flag("--hold/--no-hold", "Whether a value lasts until the next row.")
+    ] = None,
+    energy: Annotated[
+        Text,
+        _flag("--energy total|interval", "Whether energy is a running total or the use per row."),
+    ] = None,
+    step: Annotated[
+        Text, _flag("--step TIME", "The interval between rows that have no timestamps, such as 1s.")
+    ] = None,
+    start: Annotated[
+        Text, _flag("--start DATE", "The start of a file that has no dates, such as 2024-01-31.")
+    ] = None,
+    missing: Annotated[
+        list[float] | None,
+        _flag("--missing CODE", "A value that stands for a missing reading. Repeatable."),
+    ] = None,
+    append: Annotated[
+        bool, _flag("--append", "Append to an earlier import, reusing its flags as defaults.")
+    ] = False,
     overwrite: Annotated[bool, _flag("--overwrite", "Replace an earlier import.")] = False,
 ) -> None:
     """Import a real fridge into a data folder, from a logger's or a smart plug's files."""
+    flags = dict(locals())  # each is named as `import_recording` names it
     from fridgebench.io.importing import import_recording
 
-    recording = import_recording(
-        files,
-        root,
-        name,
-        columns=_pairs(columns, "--map", "COLUMN=SENSOR, as in --map 2=power_w"),
-        failures=failures,
-        split=split,
-        units=_pairs(units, "--unit", "SENSOR=UNIT, as in --unit temp_fridge_c=F"),
-        date_order=date_order,
-        timezone=timezone,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        hold=hold,
-        energy=energy,
-        step=step,
-        start=start,
-        missing=missing or None,
-        overwrite=overwrite,
-        append=append,
-    )
+    flags["columns"] = _pairs(columns, "--map", "COLUMN=SENSOR, as in --map 2=power_w")
+    flags["units"] = _pairs(units, "--unit", "SENSOR=UNIT, as in --unit temp_fridge_c=F")
+    flags["missing"] = missing or None
+    recording = import_recording(flags.pop("files"), **flags)
     say(recording.summary)
     for warning in recording.warnings:
         warn(f"Warning: {warning}")

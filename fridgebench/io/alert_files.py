@@ -12,17 +12,9 @@ from fridgebench.errors import FridgeBenchError
 from fridgebench.io.tables.layout import Expected
 from fridgebench.io.tables.numbers import is_number, parse_numbers
 from fridgebench.io.tables.reading import read_table
-from fridgebench.io.tables.table import (
-    Column,
-    Flags,
-    Table,
-    distinct,
-    name_key,
-    sample_cells,
-    without_flags,
-)
+from fridgebench.io.tables.table import Column, Flags, Table, name_key, without_flags
 from fridgebench.io.tables.time_columns import with_clock
-from fridgebench.io.tables.times import TIME_EXAMPLE, has_local_offsets, parse_times, settle_order
+from fridgebench.io.tables.times import NO_TIME, has_local_offsets, parse_times, settle_order
 from fridgebench.terminal import warn
 
 _FRIDGE = ("fridge", "fridge_name", "fridge_id", "refrigerator")
@@ -61,23 +53,13 @@ def read_rows(path: Path, date_order: str | None) -> tuple[Table, pd.DataFrame]:
     table.require_aligned()
     times = parse_times(with_clock(stamps, table.columns))
     seconds = times.seconds(settle_order([times], date_order))
-    if np.isnan(seconds).any():
-        raise FridgeBenchError(
-            f"{times.column.cite(np.isnan(seconds).argmax())} is not a date and time. Write it "
-            f"like {TIME_EXAMPLE}, or remove the row."
-        )
+    times.column.refuse(np.isnan(seconds), NO_TIME)
     zoned = times.column.take(np.flatnonzero(times.utc))
-    if len(zoned) and has_local_offsets(zoned, distinct(zoned.text())[0]):
+    if len(zoned) and has_local_offsets(zoned, zoned.distinct()[0]):
         _say_shifted(table.source, Path(path).stat().st_mtime_ns)
-    alerts = pd.DataFrame(
-        {
-            "fridge": _names(fridges),
-            "timestamp": seconds.astype(np.int64).astype("datetime64[s]"),
-            "line": fridges.lines,
-        }
-    )
-    unnamed = (alerts["fridge"] == "").to_numpy()
-    if unnamed.any():
+    moments = seconds.astype(np.int64).astype("datetime64[s]")
+    alerts = pd.DataFrame({"fridge": _names(fridges), "timestamp": moments, "line": fridges.lines})
+    if (unnamed := (alerts["fridge"] == "").to_numpy()).any():
         raise FridgeBenchError(
             f"{fridges.where(unnamed.argmax())} names no fridge. Fill it in, or remove the row."
         )
@@ -109,7 +91,7 @@ def flagged_alerts(table: Table, alerts: pd.DataFrame) -> pd.DataFrame:
 def _raised(table: Table, column: Column) -> Flags:
     """Which rows are alerts, if the column flags them. Detectors often write a row every hour."""
     everything = np.ones(len(table), np.bool_)
-    if _ABOUT_AN_ALERT.search(column.name) or not all(map(is_number, sample_cells(column))):
+    if _ABOUT_AN_ALERT.search(column.name) or not all(map(is_number, column.sample())):
         return everything
     values = parse_numbers(table, column, switch=True, small=True).values
     seen = set(np.unique(values[np.isfinite(values)]))
@@ -127,6 +109,6 @@ def _raised(table: Table, column: Column) -> Flags:
 
 def _names(column: Column) -> "pd.Series[str]":
     column.require_computed()
-    cells, places = distinct(column.text())
+    cells, places = column.distinct()
     names = np.array([unicodedata.normalize("NFC", cell) for cell in cells], object)
     return pd.Series(names[places], dtype="str")

@@ -79,12 +79,10 @@ class FailureLog:
         ended = np.where(np.isnan(ended), failed + np.nan_to_num(lasted), ended)
         degraded = np.where(np.isnan(degraded) & (degrading > 0), failed - degrading, degraded)
         column = self.times["failure_start"].column
-        span = " to ".join(
-            f"{to_datetime(start + m * 60):%Y-%m-%d %H:%M}" for m in (0, minutes - 1)
-        )
+        first, last = (f"{to_datetime(start + m * 60):%Y-%m-%d %H:%M}" for m in (0, minutes - 1))
         outside = (failed < 0) | (failed > minutes + slack)
         for wrong, problem in (
-            (outside, f"is outside the record, which runs from {span}"),
+            (outside, f"is outside the record, which runs from {first} to {last}"),
             (ended < failed, "is after the failure's end"),
             (degraded >= failed, "is not after the degradation's start"),
             (ended - failed > _MAX_MINUTES, f"is over {MAX_GAP_YEARS} years before its end"),
@@ -159,8 +157,7 @@ def _with_own_clock(table: Table, dates: Column, name: str) -> Column:
 def _without_footer(table: Table, starts: Column) -> Table:
     rows = len(table)
     while rows and not is_written_time(starts.cell(rows - 1)):
-        cells = table.row(rows - 1)
-        if not any(_FOOTER.match(cell) for cell in [cell for cell in cells if cell][:1]):
+        if not _FOOTER.match(next(filter(None, table.row(rows - 1)), "")):
             break
         rows -= 1
     return table.take(np.arange(rows))
@@ -177,12 +174,9 @@ def _require_one_fridge(table: Table) -> None:
 
 def _read_times(column: Column, name: str) -> Times:
     times = parse_times(column)
-    cells = column.text().to_pylist()
-    for row in np.flatnonzero(np.isnan(times.dmy) & np.isnan(times.mdy)):
-        if name == "failure_start" or re.search(r"\d", cells[row]):
-            raise FridgeBenchError(
-                f"{column.cite(row)} is not a date and time. Write {name} like {TIME_EXAMPLE}."
-            )
+    wrong = np.isnan(times.dmy) & np.isnan(times.mdy)
+    wrong &= name == "failure_start" or column.matches(r"\p{Nd}")
+    column.refuse(wrong, f"is not a date and time. Write {name} like {TIME_EXAMPLE}.")
     return times
 
 
@@ -193,11 +187,8 @@ def _read_minutes(table: Table, column: Column, name: str, decimal: str | None) 
     wrong = numbers.unreadable | (minutes < 0) | (minutes > _MAX_MINUTES)
     for unit, rows in numbers.units.items():
         wrong |= rows & (not unit.lower().startswith(initial))
-    if wrong.any():
-        raise FridgeBenchError(
-            f"{column.cite(wrong.argmax())} is not a valid value for {name}. Write a plain number "
-            "of 0 or more, or leave the cell empty."
-        )
+    fix = "Write a plain number of 0 or more, or leave the cell empty."
+    column.refuse(wrong, f"is not a valid value for {name}. {fix}")
     return minutes
 
 

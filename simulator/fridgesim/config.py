@@ -5,14 +5,7 @@ from datetime import date, datetime
 
 from fridgesim.faults import FAULT_CODES, SEVERITIES
 from fridgesim.outputs import DAY, OPTIONAL_SENSORS, OUTPUTS, YEAR
-from fridgesim.validation import (
-    Checked,
-    ConfigError,
-    require,
-    require_known,
-    require_range,
-    require_within,
-)
+from fridgesim.validation import Checked, ConfigError, require, require_known, require_range
 
 LONGEST_RECORD = 50 * YEAR
 
@@ -28,8 +21,7 @@ class Compartment(Checked):
 
     def _check(self) -> None:
         require(self.low_c < self.high_c, f"low_c ({self.low_c}) must be below high_c.")
-        require_within("target_c", self.target_c, self.low_c, self.high_c)
-        require_within("initial_c", self.initial_c, -60, 60)
+        self._within(target_c=(self.low_c, self.high_c), initial_c=(-60, 60))
 
 
 @dataclass(frozen=True)
@@ -42,9 +34,7 @@ class Ambient(Checked):
     noise_c: float = 0.3
 
     def _check(self) -> None:
-        require_within("base_c", self.base_c, -10, 55)
-        for name in ("seasonal_c", "daily_c", "noise_c"):
-            require_within(name, getattr(self, name), 0, 30)
+        self._within(base_c=(-10, 55), seasonal_c=(0, 30), daily_c=(0, 30), noise_c=(0, 30))
 
 
 @dataclass(frozen=True)
@@ -58,8 +48,7 @@ class Door(Checked):
     other: float = 0.003
 
     def _check(self) -> None:
-        for name, chance in vars(self).items():
-            require_within(name, chance, 0, 1)
+        self._within(**dict.fromkeys(vars(self), (0, 1)))
 
 
 @dataclass(frozen=True)
@@ -70,11 +59,9 @@ class Defrost(Checked):
     jitter_min: int = 15
 
     def _check(self) -> None:
-        require_within("first_minute", self.first_minute, 0, LONGEST_RECORD)
-        require_within("duration_min", self.duration_min, 1, DAY)
-        require_within("jitter_min", self.jitter_min, 0, DAY)
+        self._within(first_minute=(0, LONGEST_RECORD), duration_min=(1, DAY), jitter_min=(0, DAY))
         least = self.duration_min + 2 * self.jitter_min + 1  # so that cycles never overlap
-        require_within("interval_min", self.interval_min, least, LONGEST_RECORD)
+        self._within(interval_min=(least, LONGEST_RECORD))
 
 
 @dataclass(frozen=True)
@@ -88,11 +75,8 @@ class Electrical(Checked):
     light_w: float = 10.0
 
     def _check(self) -> None:
-        require_within("voltage_v", self.voltage_v, 1, 1000)
-        require_within("current_a", self.current_a, 0.01, 100)
-        require_within("fan_rpm", self.fan_rpm, 500, 20_000)
-        require_within("fan_w", self.fan_w, 0, 1000)
-        require_within("light_w", self.light_w, 0, 1000)
+        self._within(voltage_v=(1, 1000), current_a=(0.01, 100), fan_rpm=(500, 20_000))
+        self._within(fan_w=(0, 1000), light_w=(0, 1000))
 
 
 @dataclass(frozen=True)
@@ -133,8 +117,8 @@ class Schedule(Checked):
 
     def _check(self) -> None:
         require_range("count", self.count, 0, 100_000)
-        for name in ("reference_day", "min_gap_days", "last_day"):
-            require_within(name, getattr(self, name) or 0, 0, LONGEST_RECORD // DAY)
+        days = (0, LONGEST_RECORD // DAY)
+        self._within(reference_day=days, min_gap_days=days, last_day=days)
         codes = [fault.code for fault in self.types]
         require(len(set(codes)) == len(codes), "types names a fault code twice; keep one.")
         require(bool(codes) or self.count[1] == 0, "types is empty; add one or set count: [0, 0].")
@@ -175,21 +159,18 @@ class FridgeConfig(Checked):
 
     def _check(self) -> None:
         require(bool(self.name), "name must not be empty.")
-        require_within("minutes", self.minutes, 1, LONGEST_RECORD)
+        self._within(minutes=(1, LONGEST_RECORD))
         require(bool(self.fridge or self.freezer), "Keep a fridge or a freezer compartment.")
         # Below its lowest possible temperature, a compartment would never satisfy the thermostat.
         if self.fridge:
-            require_range(
-                "fridge: [low_c, high_c]", (self.fridge.low_c, self.fridge.high_c), -1.5, 25
-            )
+            bounds = (self.fridge.low_c, self.fridge.high_c)
+            require_range("fridge: [low_c, high_c]", bounds, -1.5, 25)
         if self.freezer:
             bounds = (self.freezer.low_c, self.freezer.high_c)
             require_range("freezer: [low_c, high_c]", bounds, -34.5, 0)
-        require_within("initial_evaporator_c", self.initial_evaporator_c, -60, 60)
-        require_within("initial_condenser_c", self.initial_condenser_c, -20, 100)
-        require_within("initial_wear", self.initial_wear, 0, 1)
-        require_within("initial_thermal_resistance", self.initial_thermal_resistance, 1, 3)
-        require_within("duty_window_min", self.duty_window_min, 1, 7 * DAY)
+        self._within(initial_evaporator_c=(-60, 60), initial_condenser_c=(-20, 100))
+        self._within(initial_wear=(0, 1), initial_thermal_resistance=(1, 3))
+        self._within(duty_window_min=(1, 7 * DAY))
         for sensor in self.optional_sensors:
             require_known("optional sensor", sensor, OPTIONAL_SENSORS)
         enabled = tuple(name for name in OPTIONAL_SENSORS if name in self.optional_sensors)

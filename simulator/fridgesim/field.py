@@ -12,7 +12,7 @@ from fridgesim.draws import Draws
 from fridgesim.faults import Failure
 from fridgesim.outputs import DAY, HOUR, YEAR
 from fridgesim.schedule import GAP_SPREAD_DAYS, SEPARATION_DAYS, scheduling_horizon
-from fridgesim.validation import Checked, require_range, require_within
+from fridgesim.validation import Checked, require_range
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class FieldConditions(Checked):
         require_range("degradation_shape", self.degradation_shape, 0.1, 10)
         for name, value in vars(self).items():
             if isinstance(value, float):
-                require_within(name, value, 0, 1 if name == "gain_drift" else 1000)
+                self._within(**{name: (0, 1 if name == "gain_drift" else 1000)})
 
 
 class Event(NamedTuple):
@@ -78,9 +78,8 @@ def schedule_field_failures(
             break
         strength = draws.uniform(*field.degradation_strength)
         shape = draws.log_uniform(*field.degradation_shape)
-        failures.append(
-            Failure(fault.code, degraded, failed, repaired, fault.severity, strength, shape)
-        )
+        times = (degraded, failed, repaired)
+        failures.append(Failure(fault.code, *times, fault.severity, strength, shape))
     return tuple(failures)
 
 

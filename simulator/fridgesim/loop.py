@@ -136,19 +136,19 @@ def measure_electrical(
 def measure_optional(
     t: int, row: Record, state: Record, p: Parameters, z: Record, mode: Mode, health: Health
 ) -> None:
-    if p.has_noise_db:
+    if p.has.noise_db:
         row.noise_db = acoustics.sound(mode, health, row.fan_rpm, p.fan_rpm, p.modulated, z.sound)
-    if p.has_vibration:
+    if p.has.vibration_g:
         row.vibration_g = acoustics.vibration(mode, health, row.fan_rpm, z.vibration)
-    if p.has_humidity:
+    if p.has.humidity_percent:
         row.humidity_percent = moisture.measured_humidity(state.humidity_percent, z.humidity)
-    if p.has_suction_pressure:
+    if p.has.suction_pressure_bar:
         row.suction_pressure_bar = pressures.suction(mode.compressor, health, z.suction)
-    if p.has_discharge_pressure:
+    if p.has.discharge_pressure_bar:
         row.discharge_pressure_bar = pressures.discharge(mode.compressor, health, z.discharge)
-    if p.has_cop:
+    if p.has.cop_estimate:
         row.cop_estimate = pressures.cop(mode.compressor, health, z.cop)
-    if p.has_ambient_humidity:
+    if p.has.ambient_humidity_percent:
         row.ambient_humidity_percent = ambient.humidity(t, p.ambient[0], z.ambient_humidity)
 
 
@@ -239,10 +239,8 @@ def run_minutes(
         failure = failures[state.next_failure]
         if t < failure.failure_start:  # a failure freezes both the state and the row
             defrost_planned = t == defrosts[state.next_defrost]
-            situation = situations[state.next_situation]
-            operate(
-                t, row, state, p, noise, day.by_minute[t % DAY], failure, situation, defrost_planned
-            )
+            situation, z = situations[state.next_situation], day.by_minute[t % DAY]
+            operate(t, row, state, p, noise, z, failure, situation, defrost_planned)
             state.duty_minutes += state.compressor - duty_history[state.duty_slot]
             duty_history[state.duty_slot] = state.compressor
             state.duty_slot = state.duty_slot + 1 if state.duty_slot + 1 < len(duty_history) else 0

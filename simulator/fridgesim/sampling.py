@@ -1,14 +1,6 @@
 """Random configurations for fleets of any size; docs/simulator.md lists the distributions."""
 
-from fridgesim.config import (
-    Ambient,
-    Compartment,
-    Defrost,
-    Door,
-    Electrical,
-    FridgeConfig,
-    Schedule,
-)
+from fridgesim.config import Ambient, Compartment, Defrost, Door, Electrical, FridgeConfig, Schedule
 from fridgesim.draws import Draws
 from fridgesim.outputs import DAY
 

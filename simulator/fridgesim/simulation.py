@@ -63,9 +63,9 @@ def plan_failures(
     config: FridgeConfig, seed: int, field: FieldConditions | None = None
 ) -> tuple[Failure, ...]:
     _check_request(config, seed, field)
-    return (
-        schedule_field_failures(config, field, seed) if field else schedule_failures(config, seed)
-    )
+    if field:
+        return schedule_field_failures(config, field, seed)
+    return schedule_failures(config, seed)
 
 
 def simulate_chunks(

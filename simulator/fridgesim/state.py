@@ -1,5 +1,6 @@
 """What the compiled loop works on: flat parameters, the internal state Z and one output row."""
 
+from collections import namedtuple
 from collections.abc import Sequence
 from dataclasses import astuple
 from operator import attrgetter
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from fridgesim.config import Compartment, FridgeConfig
 from fridgesim.faults import Failure
 from fridgesim.field import Event
-from fridgesim.outputs import SENSORS
+from fridgesim.outputs import OPTIONAL_SENSORS, SENSORS
 from fridgesim.phenomena import moisture, thermal
 
 Record = Any
@@ -19,45 +20,22 @@ Record = Any
 
 NEVER = 2**62
 
-STATE = np.dtype(
-    [
-        ("fridge_c", "f8"),
-        ("freezer_c", "f8"),
-        ("evaporator_c", "f8"),
-        ("condenser_c", "f8"),
-        ("humidity_percent", "f8"),
-        ("frost_mm", "f8"),
-        ("energy_kwh", "f8"),
-        ("door_closes_at", "i8"),
-        ("door_minutes", "i8"),
-        ("door_count", "i8"),
-        ("defrost_ends_at", "i8"),
-        ("duty_minutes", "i8"),
-        ("duty_slot", "u4"),  # unsigned indices spare the check for negative ones
-        ("next_defrost", "u4"),
-        ("next_failure", "u4"),
-        ("next_situation", "u4"),
-        ("door", "?"),
-        ("defrost", "?"),
-        ("compressor", "?"),
-    ],
-    align=True,
+
+def record_type(**fields: str) -> np.dtype[np.void]:
+    """A structured type, from the names of its fields by their own type: `f8="low high"`."""
+    pairs = [(name, kind) for kind, names in fields.items() for name in names.split()]
+    return np.dtype(pairs, align=True)
+
+
+STATE = record_type(
+    f8="fridge_c freezer_c evaporator_c condenser_c humidity_percent frost_mm energy_kwh",
+    i8="door_closes_at door_minutes door_count defrost_ends_at duty_minutes",
+    u4="duty_slot next_defrost next_failure next_situation",  # unsigned indices need no sign check
+    bool="door defrost compressor",
 )
-ROW = np.dtype([(name, "f8") for name in SENSORS])
-FAILURE = np.dtype(
-    [
-        ("fault", "i8"),
-        ("degradation_start", "i8"),
-        ("failure_start", "i8"),
-        ("failure_end", "i8"),
-        ("strength", "f8"),
-        ("shape", "f8"),
-    ]
-)
-SITUATION = np.dtype(
-    [("until", "i8"), ("heat_c", "f8"), ("set_point_c", "f8"), ("away", "?"), ("unpowered", "?")],
-    align=True,
-)
+ROW = record_type(f8=" ".join(SENSORS))
+FAILURE = record_type(i8="fault degradation_start failure_start failure_end", f8="strength shape")
+SITUATION = record_type(i8="until", f8="heat_c set_point_c", bool="away unpowered")
 """A stretch of outside influence on a field fridge. The paper's fridges have one, all zero."""
 
 FREQUENT_NOISE = {
@@ -77,6 +55,8 @@ FREQUENT_NOISE = {
     "ambient_humidity_percent": ("ambient_humidity",),
 }
 
+OptionalSensors = namedtuple("OptionalSensors", OPTIONAL_SENSORS)  # type: ignore[misc]
+
 
 class Parameters(NamedTuple):
     has_fridge: bool
@@ -95,19 +75,7 @@ class Parameters(NamedTuple):
     fan_w: float
     light_w: float
     modulated: bool
-    has_noise_db: bool
-    has_vibration: bool
-    has_humidity: bool
-    has_suction_pressure: bool
-    has_discharge_pressure: bool
-    has_cop: bool
-    has_ambient_humidity: bool
-
-
-def evaporator_target(config: FridgeConfig) -> float:
-    if config.freezer:
-        return config.freezer.target_c - thermal.EVAPORATOR_BELOW_FREEZER_C
-    return thermal.EVAPORATOR_TARGET_WITHOUT_FREEZER_C
+    has: Any  # an `OptionalSensors`
 
 
 def parameters(config: FridgeConfig) -> Parameters:
@@ -116,31 +84,23 @@ def parameters(config: FridgeConfig) -> Parameters:
             return 0.0, 0.0, 0.0
         return compartment.target_c, compartment.low_c, compartment.high_c
 
-    optional = config.optional_sensors
+    evaporator_c = thermal.EVAPORATOR_TARGET_WITHOUT_FREEZER_C
+    if config.freezer:
+        evaporator_c = config.freezer.target_c - thermal.EVAPORATOR_BELOW_FREEZER_C
     return Parameters(
         has_fridge=config.fridge is not None,
         has_freezer=config.freezer is not None,
         fridge=limits(config.fridge),
         freezer=limits(config.freezer),
-        evaporator_target_c=evaporator_target(config),
+        evaporator_target_c=evaporator_c,
         ambient=astuple(config.ambient),
         door=astuple(config.door),
         defrost_min=config.defrost.duration_min,
         initial_wear=config.initial_wear,
         initial_resistance=config.initial_thermal_resistance,
-        voltage_v=config.electrical.voltage_v,
-        current_a=config.electrical.current_a,
-        fan_rpm=config.electrical.fan_rpm,
-        fan_w=config.electrical.fan_w,
-        light_w=config.electrical.light_w,
+        **vars(config.electrical),
         modulated=config.modulated,
-        has_noise_db="noise_db" in optional,
-        has_vibration="vibration_g" in optional,
-        has_humidity="humidity_percent" in optional,
-        has_suction_pressure="suction_pressure_bar" in optional,
-        has_discharge_pressure="discharge_pressure_bar" in optional,
-        has_cop="cop_estimate" in optional,
-        has_ambient_humidity="ambient_humidity_percent" in optional,
+        has=OptionalSensors(*(name in config.optional_sensors for name in OPTIONAL_SENSORS)),
     )
 
 

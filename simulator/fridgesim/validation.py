@@ -20,10 +20,6 @@ def require(condition: bool, message: str) -> None:
         raise ConfigError(message)
 
 
-def require_within(name: str, value: float, low: float, high: float) -> None:
-    require(low <= value <= high, f"{name} must lie between {low:,} and {high:,}, not {value}.")
-
-
 def require_range(name: str, bounds: tuple[float, float], low: float, high: float) -> None:
     require(
         low <= bounds[0] <= bounds[1] <= high,
@@ -65,12 +61,16 @@ class Checked:
     def _check(self) -> None:
         raise NotImplementedError
 
+    def _within(self, **bounds: tuple[float, float]) -> None:
+        for name, (low, high) in bounds.items():
+            if (value := getattr(self, name)) is not None and not low <= value <= high:
+                raise ConfigError(f"{name} must lie between {low:,} and {high:,}, not {value}.")
+
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> Self:
         """Build a configuration from nested mappings and lists, as YAML or JSON give them."""
-        require(
-            isinstance(settings, Mapping), f"Expected `name: value` lines, not {brief(settings)}."
-        )
+        if not isinstance(settings, Mapping):
+            raise ConfigError(f"Expected `name: value` lines, not {brief(settings)}.")
         assert is_dataclass(cls)
         for key in settings:
             require_known("setting", key, [field.name for field in fields(cls)])

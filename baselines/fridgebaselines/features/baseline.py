@@ -31,9 +31,8 @@ class Linear:
             return cls(np.array([values.mean(dtype=np.float64)], np.float32))
         design = np.array([np.ones(len(values)), *inputs], np.float64)
         gram = design @ design.T
-        return cls(
-            np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), design @ values).astype(np.float32)
-        )
+        weights = np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), design @ values)
+        return cls(weights.astype(np.float32))
 
     def __call__(self, count: int, inputs: tuple[Floats | Flags, ...]) -> Floats:
         expected = np.full(count, self.weights[0])

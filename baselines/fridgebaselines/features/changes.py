@@ -12,10 +12,7 @@ from fridgebench import Readings
 from fridgesim.compiling import compiled
 from fridgesim.outputs import DAY, HOUR
 
-SUMS = (
-    *("samples", "energy", "on", "starts", "steady", "steady_power", "early", "early_power"),
-    *("heated", "partial", "run", "rest", "since_heater", "temperatures", "temperature", "coldest"),
-)
+_SUMS = 16
 (SAMPLES, ENERGY, ON, STARTS, STEADY, STEADY_POWER, EARLY, EARLY_POWER) = range(8)
 (HEATED, PARTIAL, RUN, REST, SINCE_HEATER, TEMPERATURES, TEMPERATURE, COLDEST) = range(8, 16)
 
@@ -65,18 +62,16 @@ def _power_levels(power: Floats) -> Floats:
             low, high = ordered[len(known) // 20], ordered[len(known) * 9 // 10]
             if high - low < 15:  # a fridge that seldom runs
                 high = ordered[len(known) * 97 // 100]
-            own[count, 0], own[count, 1] = (
-                low,
-                np.median(ordered[ordered >= low + _ON_SHARE * (high - low)]),
-            )
+            own[count, 0] = low
+            own[count, 1] = np.median(ordered[ordered >= low + _ON_SHARE * (high - low)])
             count += 1
     return levels
 
 
 @compiled
 def _hourly_sums(power: Floats, temperature: Floats, levels: Floats) -> Floats:
-    """`[hours, SUMS]`. A sample counts as steady only once the next shows that its run went on."""
-    sums = np.zeros((len(power) // HOUR, len(SUMS)))
+    """`[hours, 16]`. A sample counts as steady only once the next shows that its run went on."""
+    sums = np.zeros((len(power) // HOUR, _SUMS))
     sums[:, COLDEST] = np.inf
     last, last_w, last_age, was_on = -2 * DAY, 0.0, 0, False
     spell = heating = since_heater = 0
@@ -94,18 +89,16 @@ def _hourly_sums(power: Floats, temperature: Floats, levels: Floats) -> Floats:
         if step > _BRIDGED_MINUTES:
             step, was_on, spell, last_age, heating = 1, on, 0, 0, 0
         heating = heating + step if hot else 0
-        since_heater = (
-            0 if heating >= _PULSE_MINUTES else min(since_heater + step, 4 * _LONGEST_SPELL)
-        )
+        heated = heating >= _PULSE_MINUTES
+        since_heater = 0 if heated else min(since_heater + step, 4 * _LONGEST_SPELL)
         row[SAMPLES] += 1
         row[ENERGY] += min(watts, _HEATER_SHARE * high)
         row[ON] += on and not hot
-        row[HEATED] += heating >= _PULSE_MINUTES
+        row[HEATED] += heated
         row[STARTS] += (on and not was_on) / step
-        row[PARTIAL] += 0.15 < share < 0.75 or (hot and heating < _PULSE_MINUTES)
-        if last_age > (1 if step < 3 else 0) and (
-            on or (step >= 3 and last_w > low + 0.7 * (high - low))
-        ):
+        row[PARTIAL] += 0.15 < share < 0.75 or (hot and not heated)
+        went_on = on or (step >= 3 and last_w > low + 0.7 * (high - low))
+        if went_on and last_age > (1 if step < 3 else 0):
             row[STEADY] += 1
             row[STEADY_POWER] += last_w
             if _EARLY_MINUTES[0] <= last_age <= max(_EARLY_MINUTES[1], step):
@@ -118,16 +111,11 @@ def _hourly_sums(power: Floats, temperature: Floats, levels: Floats) -> Floats:
     return sums
 
 
-def _with_gaps(values: Floats, measured: Flags) -> Floats:
-    return np.where(measured, values, np.float32(np.nan))
-
-
 def plug_and_thermometer(readings: Readings) -> Floats:
     """`[3, minutes]`: power, the fridge's and the freezer's temperature; NaN where unmeasured."""
     columns = (readings.column(name) for name in ("power_w", "temp_fridge_c", "temp_freezer_c"))
-    return np.array(
-        [_with_gaps(values, measured & readings.running) for values, measured in columns]
-    )
+    gap = np.float32(np.nan)
+    return np.array([np.where(known & readings.running, values, gap) for values, known in columns])
 
 
 def changes(minutes: Floats, running: Flags) -> Floats:

@@ -62,11 +62,8 @@ class DriftFilter:
         self._memory = np.zeros((2, len(SIGNALS)))
 
     def update(self, residuals: Residuals) -> Residuals:
-        without_outliers, (_, noise, step_variance) = (
-            self._outlier_filter.update(residuals),
-            self._drift,
-        )
-        found = innovations(*without_outliers, noise, step_variance, self._memory)
+        kept = self._outlier_filter.update(residuals)
+        found = innovations(*kept, self._drift.noise, self._drift.step_variance, self._memory)
         return Residuals(found[0], found[1], residuals.restart)
 
 

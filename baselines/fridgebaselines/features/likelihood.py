@@ -60,17 +60,14 @@ def learn_signatures(records: Iterable[tuple[Residuals, Sequence[Episode]]]) -> 
     """Fit shift = size × progress ** exponent for each fault code and signal."""
     by_fault: dict[str, list[tuple[Floats, Floats]]] = {}
     lengths = []
-    for residuals, episodes in records:
+    for (score, information, restart), episodes in records:
         for episode in episodes:
             hours = np.arange(episode.onset // HOUR, episode.failure_start // HOUR)
-            hours = hours[(hours >= 0) & (hours < len(residuals.restart))]
+            hours = hours[(hours >= 0) & (hours < len(restart))]
             progress = np.arange(0.5, len(hours)) / max(len(hours), 1)
             early = progress < _FITTED_PROGRESS
             curves = progress[early] ** _EXPONENTS[:, None]
-            sums = (
-                curves @ residuals.score[hours[early]],
-                curves**2 @ residuals.information[hours[early]],
-            )
+            sums = curves @ score[hours[early]], curves**2 @ information[hours[early]]
             by_fault.setdefault(episode.fault_code, []).append(sums)
             lengths.append(len(hours))
     stages = (np.arange(STAGES) + 0.5) / STAGES
@@ -81,12 +78,15 @@ def learn_signatures(records: Iterable[tuple[Residuals, Sequence[Episode]]]) -> 
     return Signatures(shifts, min(1.0, STAGES / max(float(np.mean(lengths)), 1.0)))
 
 
+def episode_weights(precision: Floats) -> Floats:
+    """A low-noise fridge must not dominate: no episode weighs more than the median one."""
+    typical = np.array([np.median(one[one > 0]) if one.any() else 1.0 for one in precision.T])
+    return np.asarray(typical / np.maximum(precision, typical))
+
+
 def _fit_curves(score: Floats, information: Floats) -> tuple[Floats, Floats]:
     """From `[episodes, exponents, signals]` sums, each signal's size and exponent."""
-    # A low-noise fridge must not dominate: no episode weighs more than the median one.
-    precision = information[:, 0]
-    typical = np.array([np.median(one[one > 0]) if one.any() else 1.0 for one in precision.T])
-    share = (typical / np.maximum(precision, typical))[:, None]
+    share = episode_weights(information[:, 0])[:, None]
     total = np.maximum((share * information).sum(axis=0), 1e-12)
     sizes = (share * score).sum(axis=0) / total
     best, signals = np.argmax(sizes**2 * total, axis=0), np.arange(score.shape[2])

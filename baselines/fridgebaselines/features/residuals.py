@@ -78,9 +78,8 @@ class ResidualStream:
         follows[0] = self._last_hour_had_readings
         kept = np.pad((has_readings | follows)[:hours], 1)
         for first, last in np.flatnonzero(np.diff(kept)).reshape(-1, 2) * HOUR:
-            self._reference.append(
-                (joined([readings[first:last]]), np.arange(first, last) + self._minute)
-            )
+            clock = np.arange(first, last) + self._minute
+            self._reference.append((joined([readings[first:last]]), clock))
         self._last_hour_had_readings = bool(has_readings[hours - 1])
         if self.week.hours == REFERENCE_HOURS:
             parts, clocks = zip(*self._reference, strict=True)
@@ -107,8 +106,9 @@ def residual_blocks(
 def residuals_of(
     readings: Readings, baseline: Baseline | None = None, first_minute: int = 0
 ) -> Residuals:
-    empty = Residuals(
-        np.zeros((0, len(SIGNALS))), np.zeros((0, len(SIGNALS))), np.zeros(0, np.bool_)
-    )
-    parts = [empty, *residual_blocks(readings, baseline, first_minute)]
+    empty = np.zeros((0, len(SIGNALS)))
+    parts = [
+        (empty, empty, np.zeros(0, np.bool_)),
+        *residual_blocks(readings, baseline, first_minute),
+    ]
     return Residuals(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

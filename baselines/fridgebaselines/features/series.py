@@ -48,9 +48,8 @@ def all_hour(flags: Flags) -> Flags:
 
 def latest(flags: Flags) -> NDArray[np.int32]:
     """For each minute, the last row at which the flag was set; -1 if never."""
-    return np.maximum.accumulate(
-        np.where(flags, np.arange(len(flags), dtype=np.int32), np.int32(-1))
-    )
+    rows = np.arange(len(flags), dtype=np.int32)
+    return np.maximum.accumulate(np.where(flags, rows, np.int32(-1)))
 
 
 def trailing_counts(flags: Flags, rows: Rows, *windows: int) -> tuple[Floats, ...]:

@@ -22,8 +22,7 @@ from fridgebench import Readings
 from fridgesim.compiling import compiled
 from fridgesim.outputs import DAY, HOUR
 
-# True where a fault scales the signal, so that its change is relative and transfers between
-# fridges.
+# True where a fault scales the signal, so that its relative change transfers between fridges.
 IS_RELATIVE = {
     "running current": True,
     "fan speed": True,
@@ -109,6 +108,9 @@ class _Minutes:
     def at(self, sensor: str, rows: Rows) -> Floats:
         return self.column(sensor)[0][rows]
 
+    def or_nan(self, sensor: str, rows: Rows) -> Floats:
+        return np.where(self.column(sensor)[1][rows], self.at(sensor, rows), np.float32(np.nan))
+
     def level(self, sensor: str, state: Flags) -> Observed:
         values, measured = self.column(sensor)
         rows, picked, repeated = _pick_samples(np.ascontiguousarray(values), state & measured)
@@ -158,10 +160,8 @@ def _state_signals(minutes: _Minutes, usable: Flags) -> Iterator[tuple[str, Obse
         yield "running noise", minutes.level("noise_db", running & ~door)
 
     lift = minutes.level("condenser_temp_c", running & minutes.column("ambient_temp_c")[1])
-    yield (
-        "condenser lift",
-        lift._replace(values=lift.values - minutes.at("ambient_temp_c", lift.rows)),
-    )
+    ambient = minutes.at("ambient_temp_c", lift.rows)
+    yield "condenser lift", lift._replace(values=lift.values - ambient)
     pull = minutes.rate("evaporator_temp_c", running)
     before = minutes.at("evaporator_temp_c", pull.rows - 1)
     yield "evaporator cooling rate", pull._replace(inputs=(before,))
@@ -174,7 +174,7 @@ def _state_signals(minutes: _Minutes, usable: Flags) -> Iterator[tuple[str, Obse
 
     current = minutes.level("compressor_current_a", running)
     explaining = ("temp_fridge_c", "temp_freezer_c", "condenser_temp_c")
-    inputs = tuple(_or_nan(minutes, sensor, current.rows) for sensor in explaining)
+    inputs = tuple(minutes.or_nan(sensor, current.rows) for sensor in explaining)
     yield "running current", current._replace(inputs=inputs)
 
     if minutes.has("frost_thickness_mm"):
@@ -184,11 +184,6 @@ def _state_signals(minutes: _Minutes, usable: Flags) -> Iterator[tuple[str, Obse
         humidity = minutes.level("humidity_percent", usable)
         aired = trailing_counts(door, humidity.rows, 30, 90, 240)
         yield "humidity", humidity._replace(inputs=aired)
-
-
-def _or_nan(minutes: _Minutes, sensor: str, rows: Rows) -> Floats:
-    values, measured = minutes.column(sensor)
-    return np.where(measured[rows], values[rows], np.float32(np.nan))
 
 
 def running_power(power: Floats) -> float:

@@ -69,9 +69,8 @@ def _regress_sparsely(shares: Tensor, before: Tensor, now: Tensor) -> tuple[Tens
     penalties = torch.ones_like(cross.mT)
     for _ in range(_PRUNINGS):
         penalties[..., -1] = _LEAST_PENALTY  # the constant
-        weights = torch.linalg.solve(gram[:, None] + penalties.diag_embed(), cross.mT[..., None])[
-            ..., 0
-        ]
+        penalised = gram[:, None] + penalties.diag_embed()
+        weights = torch.linalg.solve(penalised, cross.mT[..., None])[..., 0]
         explained = (weights * (2 * cross.mT - weights @ gram)).sum(-1)
         variance = (squares - explained).clamp(min=0) / counts
         penalties = _SIGNIFICANCE * variance[..., None] / (weights.square() + 1e-10)
@@ -108,13 +107,13 @@ class StateErrors:
         restart = ~all_hour(readings.running)
         restart[: FIRST_WEEK // HOUR] = True
         if readings.hours > FIRST_WEEK // HOUR:
-            sums[:, FIRST_WEEK // HOUR :] = self._hourly_sums(readings)
+            sums[:, FIRST_WEEK // HOUR :] = self._hourly_sums(readings, channels)
             sums[:, restart] = 0
         z = SummaryStream(None, channels).update(Residuals(sums[0], sums[1], restart)).z
         z /= spread_so_far(z[:, 1, 0])[:, None, None]
         return z.reshape(len(z), np.prod(z.shape[1:]))
 
-    def _hourly_sums(self, readings: Readings) -> Floats:
+    def _hourly_sums(self, readings: Readings, channels: int) -> Floats:
         windows = View(normalize="fridge").windows_of(readings)
         settled = ~recently(~readings.running, SETTLING_MINUTES)
         gate, end = torch.from_numpy(self.gate), readings.hours * HOUR
@@ -139,17 +138,12 @@ class StateErrors:
             errors = now.unsqueeze(1) * gain - (before @ weights).view(len(now), -1, WIDTH)
             weight = shares.unsqueeze(-1) * (measured.unsqueeze(1) & varies)
             weighted = errors.clamp_(-_LARGEST_ERROR, _LARGEST_ERROR).mul_(weight)
-            return torch.stack(
-                [one.view(-1, HOUR, gain.numel()).sum(1) for one in (weighted, weight)]
-            )
+            return torch.stack([one.view(-1, HOUR, channels).sum(1) for one in (weighted, weight)])
 
         # Autocorrelated errors carry less information than their number suggests.
-        score, count = (
-            hourly(shares, before, now, measured).view(2, -1, _BLOCK_HOURS, gain.numel()).sum(2)
-        )
-        dispersion = (score.square().sum(0) / count.sum(0).clamp(min=1)).clamp(
-            min=_LEAST_DISPERSION
-        )
+        week = hourly(shares, before, now, measured)
+        score, count = week.view(2, -1, _BLOCK_HOURS, channels).sum(2)
+        dispersion = (score.square().sum(0) / count.sum(0).clamp(min=1)).clamp(_LEAST_DISPERSION)
         firsts = range(FIRST_WEEK, end, _BLOCK_MINUTES)
         parts = [hourly(*stretch(at, min(at + _BLOCK_MINUTES, end))) / dispersion for at in firsts]
         return torch.cat(parts, 1).numpy()

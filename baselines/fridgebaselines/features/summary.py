@@ -44,15 +44,12 @@ class SummaryStream:
         views: int = 2,
         drift: Drift | None = None,
     ) -> None:
-        trust = signatures.trust if signatures else None
-        self._cleaner: OutlierFilter | DriftFilter | None = (
-            None if trust is None else OutlierFilter(trust)
-        )
+        self._cleaner: OutlierFilter | DriftFilter | None = None
         if drift is not None:
-            self._cleaner, signatures = (
-                DriftFilter(drift),
-                signatures and drift.filtered(signatures),
-            )
+            self._cleaner = DriftFilter(drift)
+            signatures = signatures and drift.filtered(signatures)
+        elif signatures and signatures.trust is not None:
+            self._cleaner = OutlierFilter(signatures.trust)
         self._filters = [LikelihoodFilter(signatures) for _ in range(views)] if signatures else []
         self._tail = np.zeros((views, 2, 0, width))  # by view: score and information
         self._tail_restart = np.zeros(0, np.bool_)
@@ -83,9 +80,7 @@ class SummaryStream:
         if not self._filters:
             return np.zeros((len(restart), len(views), 0), np.float32)
         pairs = zip(self._filters, views, strict=True)
-        odds = np.stack(
-            [one.update(Residuals(view[0], view[1], restart)) for one, view in pairs], axis=1
-        )
+        odds = np.stack([one.update(Residuals(v[0], v[1], restart)) for one, v in pairs], axis=1)
         odds = np.concatenate([odds.sum(axis=2, keepdims=True), odds], axis=2)
         return np.asarray(np.log(np.maximum(odds, np.exp(FLOOR))), np.float32)
 
@@ -122,9 +117,8 @@ def _pool_z_scores(z: Floats, sums: Floats, oldest: Rows, windows: NDArray[np.in
             for signal in live:
                 pooled = information[end, signal] - information[first, signal]
                 if pooled > _LEAST_INFORMATION:
-                    z[hour, at, signal] = (score[end, signal] - score[first, signal]) / math.sqrt(
-                        pooled
-                    )
+                    summed = score[end, signal] - score[first, signal]
+                    z[hour, at, signal] = summed / math.sqrt(pooled)
 
 
 @compiled

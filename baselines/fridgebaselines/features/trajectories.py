@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fridgebaselines.features.likelihood import episode_weights
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.series import Flags, Floats, Rows
 from fridgebench import Episode
@@ -63,8 +64,7 @@ def _fit_trajectory(episodes: list[tuple[Floats, Floats]]) -> tuple[Floats, Floa
     grams = np.array([np.einsum("ha,hb,hs->sab", *[_curves(len(i))] * 2, i) for _, i in episodes])
     moments = np.array([score.T @ _curves(len(score)) for score, _ in episodes])
     precision = grams[:, :, 0, 0]
-    typical = np.array([np.median(one[one > 0]) if one.any() else 1.0 for one in precision.T])
-    share = typical / np.maximum(precision, typical)  # a low-noise fridge must not dominate
+    share = episode_weights(precision)
     gram, moment = np.einsum("es,esab->sab", share, grams), np.einsum("es,esa->sa", share, moments)
     ridge = (1e-4 * gram[:, :1, :1] + 1e-12) * np.eye(len(_POWERS))
     weights = np.linalg.solve(gram + ridge, moment[..., None])[..., 0]

@@ -6,7 +6,6 @@ from contextlib import suppress
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import cache
 from itertools import product
-from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -15,7 +14,7 @@ import pandas as pd
 from fridgebench.errors import FridgeBenchError
 from fridgebench.io.importing.summary import Notes
 from fridgebench.io.tables.dates import ZONE_HOURS
-from fridgebench.io.tables.table import AmbiguityError, Column, Flags, Rows, Table, distinct, quoted
+from fridgebench.io.tables.table import AmbiguityError, Column, Flags, Rows, Table, quoted
 from fridgebench.io.tables.times import Seconds, Times, to_datetime
 
 TIMEZONE_FLAG = "--timezone with the clock's zone, such as Europe/Berlin or UTC"
@@ -38,8 +37,6 @@ _UNCERTAIN = re.compile(
     r"|africa|america|asia|australia|europe)(?![a-z]))"
 )
 
-OFFSET_REWRITE = "write every time with its offset, as in 2024-01-31 14:05+01:00"
-
 # Between them, these zones put their clocks back at every commonly used date and hour.
 _TYPICAL_ZONES = (
     "Europe/London", "Europe/Berlin", "Europe/Helsinki", "America/New_York", "America/Santiago",
@@ -47,14 +44,6 @@ _TYPICAL_ZONES = (
 )  # fmt: skip
 _DAY = 86400
 _JITTER_SECONDS = 300
-
-
-class StatedZone(NamedTuple):
-    """`zone` is None where the `words` give none for certain. A `firm` one holds all year."""
-
-    words: str = ""
-    zone: tzinfo | None = None
-    firm: bool = False
 
 
 @cache
@@ -68,15 +57,18 @@ def find_zone(name: str) -> tzinfo:
     return ZoneInfo(_places()[name.casefold()])
 
 
-def _stated_zone(times: Times, table: Table) -> StatedZone:
-    """The zone in the times themselves, their header, a column of zones or the lines above."""
+def _stated_zone(times: Times, table: Table) -> tuple[str, tzinfo | None, bool]:
+    """From the times themselves, their header, a column of zones or the lines above.
+
+    Returns the words, the zone if they give one for certain, and whether it holds all year.
+    """
     if times.zones:
         one_place = len(times.zones) == 1 and "/" in times.zones[0]
         place = find_zone(times.zones[0]) if one_place else None
-        return StatedZone(times.zones[0], place, firm=one_place)
+        return times.zones[0], place, one_place
     stamps = times.column
     columns = (c for c in table.columns if ZONE_LABEL.search(c.name) and c.name not in stamps.name)
-    listed = [list(filter(None, distinct(column.text())[0])) for column in columns]
+    listed = [list(filter(None, column.distinct()[0])) for column in columns]
     lines = stamps.above.splitlines()
     labelled = list(filter(ZONE_LABEL.search, lines))
     header = f"{stamps.name} {stamps.unit}".strip()
@@ -85,9 +77,9 @@ def _stated_zone(times: Times, table: Table) -> StatedZone:
     for text, pattern in product(texts, (_PLACE, _OFFSET, _UTC, _ABBREVIATION)):
         for zone in _zones_in(text, pattern):
             firm = pattern in (_PLACE, _UTC) or (pattern == _OFFSET and text is header)
-            return StatedZone(text, zone, firm)
+            return text, zone, firm
     vague = [*map(", ".join, listed), *labelled, *filter(_UNCERTAIN.search, (header, above))]
-    return StatedZone(next(filter(None, vague), ""))
+    return next(filter(None, vague), ""), None, False
 
 
 def _zones_in(text: str, pattern: str) -> Iterator[tzinfo]:
@@ -115,8 +107,7 @@ def place_times(
     words, stated, firm = _stated_zone(times, table)
     zone = stated if firm else given or stated
     if zone is None and times.zones:
-        problem = f"{stamps.cite(local.argmax())} names a zone whose offset is not certain."
-        raise AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
+        raise needs_zone(f"{stamps.cite(local.argmax())} names a zone whose offset is not certain.")
     if given is None and not firm:
         _require_no_repeated_hour(stamps, wall, local)
     if zone is None:
@@ -141,9 +132,13 @@ def place_times(
     return seconds, zone
 
 
+def needs_zone(problem: str) -> AmbiguityError:
+    rewrite = "write every time with its offset, as in 2024-01-31 14:05+01:00"
+    return AmbiguityError(problem, TIMEZONE_FLAG, rewrite)
+
+
 def mixed_clocks(local: str, aware: str) -> AmbiguityError:
-    problem = f"{local} has no offset, but {aware} is tied to UTC."
-    return AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
+    return needs_zone(f"{local} has no offset, but {aware} is tied to UTC.")
 
 
 def stored_to_utc(wall: Seconds, zone: tzinfo) -> Seconds:
@@ -206,11 +201,8 @@ def _require_no_repeated_hour(stamps: Column, seconds: Seconds, local: Flags) ->
                 culprit = hour[repeated[hour].argmax()]
             else:
                 continue
-            raise AmbiguityError(
-                f"{stamps.cite(rows[culprit])} repeats an hour in a night when clocks go back.",
-                TIMEZONE_FLAG,
-                OFFSET_REWRITE,
-            )
+            cited = stamps.cite(rows[culprit])
+            raise needs_zone(f"{cited} repeats an hour in a night when clocks go back.")
 
 
 def _both_passes(wall: Seconds, zone: tzinfo) -> tuple[Seconds, Seconds]:

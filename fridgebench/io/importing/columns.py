@@ -19,15 +19,7 @@ from fridgebench.io.importing.options import TIME_ROLE, VALUE_ROLE
 from fridgebench.io.importing.sources import UNDATED_ADVICE, is_dated
 from fridgebench.io.importing.summary import Notes
 from fridgebench.io.tables.numbers import is_number
-from fridgebench.io.tables.table import (
-    Column,
-    Table,
-    distinct,
-    name_key,
-    name_stem,
-    quoted,
-    sample_cells,
-)
+from fridgebench.io.tables.table import Column, Table, name_key, name_stem, quoted
 from fridgebench.io.tables.time_columns import find_time_column, holds_clock_times, with_clock
 from fridgebench.io.tables.times import TIME_EXAMPLE
 from fridgebench.io.tables.units import parse_unit, sensor_named, units_for, without_unit
@@ -76,9 +68,10 @@ def _find_streams(table: Table, mapping: Mapping[str, str]) -> list[Stream]:
         for sensor, c in mapped + named
         if sensor in SENSORS
     )
-    streams = [Stream(table, stamps, picks, used)] if picks else []
+    whole = Stream(table, stamps, picks, used)
+    streams = [whole] if picks else []
     if entities is not None:
-        streams += _entity_streams(table, stamps, table.columns[entities], rest, roles, used)
+        streams += _entity_streams(whole, table.columns[entities], rest, roles)
     _require_one_source_each(table, streams)
     return streams
 
@@ -97,7 +90,7 @@ def _of_chosen_devices(
     """
     entities, taken = None, set[str]()
     for place in (column.position - 1 for column in labels):
-        cells, of_row = distinct(table.columns[place].text())
+        cells, of_row = table.columns[place].distinct()
         keys = [set(keys_for(cell, cells, names)) for cell in cells]
         chosen = set[str]().union(*keys)
         if entities is None and not (chosen and {names[key] for key in chosen} <= in_columns):
@@ -131,7 +124,7 @@ def unit_column(stream: Stream, pick: Pick) -> Column | None:
     """The column that gives each row's unit: the next one, or the only one that could."""
 
     def fits(column: Column) -> bool:
-        units = [parse_unit(cell) for cell in sample_cells(column)]
+        units = [parse_unit(cell) for cell in column.sample()]
         return bool(units) and all(unit and unit.name in units_for(pick.sensor) for unit in units)
 
     named = [c for c in stream.table.columns if name_key(c.name).endswith(_UNIT_NAMES)]
@@ -159,14 +152,9 @@ def _stamps(table: Table, mapped: Column | None) -> Column:
 
 
 def _entity_streams(
-    table: Table,
-    stamps: Column,
-    entities: Column,
-    mapping: Mapping[str, str],
-    roles: Mapping[str, Column],
-    used: frozenset[str],
+    whole: Stream, entities: Column, mapping: Mapping[str, str], roles: Mapping[str, Column]
 ) -> list[Stream]:
-    names, places = distinct(entities.text())
+    table, stamps, (names, places) = whole.table, whole.stamps, entities.distinct()
     streams = []
     for place, name in enumerate(names):
         keys = keys_for(name, names, mapping)
@@ -178,7 +166,7 @@ def _entity_streams(
             column = part.columns[values.position - 1]
             header = name if without_unit(values.name) == values.name else f"{name} {values.name}"
             pick = Pick(sensor, header, quoted(name), column)
-            streams.append(Stream(part, stamps.take(rows), (pick,), used.union(keys)))
+            streams.append(Stream(part, stamps.take(rows), (pick,), whole.keys.union(keys)))
     return streams
 
 
@@ -186,7 +174,7 @@ def _value_column(table: Table, stamps: Column, entities: Column) -> Column:
     if (named := table.find(VALUE_NAMES)) is not None:
         return named
     others = (c for c in table.columns if c.position not in (stamps.position, entities.position))
-    numeric = [column for column in others if any(map(is_number, sample_cells(column)))]
+    numeric = [column for column in others if any(map(is_number, column.sample()))]
     if len(numeric) != 1:
         raise FridgeBenchError(
             f"{table.source} has a row per entity, but it is unclear which column holds the "

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from fridgebench.io.tables.numbers import is_number
-from fridgebench.io.tables.table import Column, Rows, Table, distinct, name_key, sample_cells
+from fridgebench.io.tables.table import Column, Rows, Table, name_key
 from fridgebench.io.tables.time_columns import find_time_column, with_clock
 from fridgebench.io.tables.times import Seconds, parse_times, time_likeness
 from fridgebench.io.tables.units import sensor_named
@@ -40,7 +40,7 @@ _LONGEST_TURN_SECONDS = 12 * 3600  # a clock time repeats too, once a day
 
 
 def entity_names(column: Column) -> list[str]:
-    return [name for name in distinct(column.text())[0][:_MOST_NAMES] if name]
+    return [name for name in column.distinct()[0][:_MOST_NAMES] if name]
 
 
 def is_entity_column(column: Column) -> bool:
@@ -112,7 +112,7 @@ def find_mixed_sources(columns: Sequence[Column], seconds: Seconds) -> Column | 
 def _find_mixed_names(labels: Sequence[Column], timed: Rows, seconds: Seconds) -> Column | None:
     repeats = pd.Series(seconds).duplicated().sum() if labels else 0
     for column in labels:
-        names, places = distinct(column.take(timed).text())
+        names, places = column.take(timed).distinct()
         # Under another header the labels could be a status, which comes and goes.
         in_blocks = np.count_nonzero(np.diff(places)) < len(names) <= len(places) / 3
         if (is_entity_column(column) or in_blocks) and _periods_overlap(names, places, seconds):
@@ -136,7 +136,7 @@ def _has_entity_name(column: Column) -> bool:
 
 def _is_wordy(column: Column) -> bool:
     """Whether most cells are neither numbers nor times."""
-    cells = sample_cells(column, 10) if pa.types.is_string(column.cells.type) else []
+    cells = column.sample(10) if pa.types.is_string(column.cells.type) else []
     return sum(not (is_number(cell) or time_likeness(cell)) for cell in cells) > len(cells) / 2
 
 
@@ -149,10 +149,10 @@ def _holds_identifiers(column: Column, seconds: Seconds) -> bool:
     timed = np.flatnonzero(np.isfinite(seconds))
     column, seconds = column.take(timed), seconds[timed]
     named, is_sorted = _has_id_header(column), _is_monotonic(seconds)
-    is_long = all(map(_LONG_NUMBER.fullmatch, sample_cells(column, 10)))
+    is_long = all(map(_LONG_NUMBER.fullmatch, column.sample(10)))
     if _COUNTER_HEADER.search(column.name) or (is_sorted and not named and not is_long):
         return False
-    names, places = distinct(column.text())
+    names, places = column.distinct()
     if not 2 <= sum(map(bool, names)) <= len(places) / 2 or _are_seconds(names):
         return False
     rows = pd.DataFrame({"time": seconds, "source": places})[np.array(names, object)[places] != ""]

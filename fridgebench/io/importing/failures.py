@@ -13,11 +13,10 @@ from fridgebench.data.episodes import Episode
 from fridgebench.errors import FridgeBenchError
 from fridgebench.files import PathLike
 from fridgebench.io.failure_logs import FailureLog, parse_failure_log, read_failure_log
-from fridgebench.io.importing.clock import OFFSET_REWRITE, TIMEZONE_FLAG, to_utc
+from fridgebench.io.importing.clock import needs_zone, to_utc
 from fridgebench.io.importing.options import Options
 from fridgebench.io.importing.series import Series
 from fridgebench.io.importing.summary import Notes
-from fridgebench.io.tables.table import AmbiguityError, sample_cells
 from fridgebench.io.tables.times import Seconds, Times, has_local_offsets
 from fridgebench.io.tables.typed import frame_table
 
@@ -53,16 +52,12 @@ def shifted(episode: Episode, minutes: int) -> Episode:
 def updated(earlier: Sequence[Episode], logged: Sequence[Episode]) -> list[Episode]:
     """The logged failures, and the earlier ones that none of them overlaps and so corrects."""
 
-    def begins(episode: Episode) -> int:
-        onset = episode.degradation_start
-        return episode.failure_start if onset is None else onset
+    def follows(one: Episode, other: Episode) -> bool:
+        onset = one.degradation_start
+        return (one.failure_start if onset is None else onset) >= other.failure_end
 
-    def stands(old: Episode) -> bool:
-        return all(
-            begins(new) >= old.failure_end or begins(old) >= new.failure_end for new in logged
-        )
-
-    return [*filter(stands, earlier), *logged]
+    kept = (old for old in earlier if all(follows(new, old) or follows(old, new) for new in logged))
+    return [*kept, *logged]
 
 
 def log_seconds(
@@ -73,19 +68,15 @@ def log_seconds(
     local = ~times.utc & np.isfinite(seconds)
     if zone := zone or next((p.zone for p in series if p.zone and p.zone != UTC), None):
         placed = to_utc(column, seconds, local, zone, in_sequence=False)
-        if (twice := local & np.isnan(placed)).any():
-            raise FridgeBenchError(
-                f"{column.cite(twice.argmax())} occurs twice in {zone}. Add its offset."
-            )
+        column.refuse(local & np.isnan(placed), f"occurs twice in {zone}. Add its offset.")
         return placed
-    if not utc:
-        if times.utc.any():
-            problem = f"{column.cite(times.utc.argmax())} is tied to UTC, but the readings are not."
-            raise AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
-    elif local.any():
-        if any(has_local_offsets(part.stamps, sample_cells(part.stamps)) for part in series):
-            problem = f"{column.cite(local.argmax())} has no offset, but the readings have one."
-            raise AmbiguityError(problem, TIMEZONE_FLAG, OFFSET_REWRITE)
+    if not utc and times.utc.any():
+        cited = column.cite(times.utc.argmax())
+        raise needs_zone(f"{cited} is tied to UTC, but the readings are not.")
+    if utc and local.any():
+        if any(has_local_offsets(part.stamps, part.stamps.sample()) for part in series):
+            cited = column.cite(local.argmax())
+            raise needs_zone(f"{cited} has no offset, but the readings have one.")
         notes.warn(
             "The failure log's times have no offset, and are read as UTC like the readings. If "
             "they are local times, pass --timezone."

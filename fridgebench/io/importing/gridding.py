@@ -87,12 +87,7 @@ def on_the_grid(
 
 
 def _is_held(
-    sensor: str,
-    kind: str,
-    log: Timeline,
-    changes: Collection[str],
-    options: Options,
-    notes: Notes,
+    sensor: str, kind: str, log: Timeline, changes: Collection[str], options: Options, notes: Notes
 ) -> bool:
     if kind == MINUTES or options.hold is not None:
         return kind != MINUTES and bool(options.hold)

@@ -15,10 +15,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as parquet
 
+from fridgebench.data import store
 from fridgebench.data.episodes import Episode
 from fridgebench.data.fridge import Fridge, raw_samples
-from fridgebench.data.store import MANIFEST, open_store
 from fridgebench.errors import DamagedStoreError, FridgeBenchError
+from fridgebench.files import require_space, staged
 from fridgebench.io.importing.clock import stored_to_utc
 from fridgebench.io.importing.failures import shifted
 from fridgebench.io.importing.options import Options
@@ -57,16 +58,24 @@ class History:
 
     def in_utc(self, zone: tzinfo) -> "History":
         """Move times that were stored as written, now that their zone is known."""
-        timelines = {
-            k: t._replace(seconds=stored_to_utc(t.seconds, zone)) for k, t in self.timelines.items()
-        }
+        pairs = self.timelines.items()
+        timelines = {key: t._replace(seconds=stored_to_utc(t.seconds, zone)) for key, t in pairs}
         wall = np.array([60.0 * episode.failure_start for episode in self.episodes])
         shifts = (stored_to_utc(wall, zone) - wall) // 60
         episodes = tuple(map(shifted, self.episodes, map(int, shifts)))
         return replace(self, timelines=timelines, episodes=episodes, utc=True)
 
 
-def write_history(folder: Path, history: History) -> dict[str, Any]:
+def write_import(folder: Path, fridge: Fridge, history: History) -> None:
+    require_space(folder, len(fridge) * len(fridge.sensors) * 4, "The recording")
+    with staged(folder) as draft:
+        store.write_manifest(
+            draft, [store.write_fridge(draft, fridge)], _write_history(draft, history)
+        )
+        store.flush_to_disk(draft)
+
+
+def _write_history(folder: Path, history: History) -> dict[str, Any]:
     """Write the readings, and return the manifest's `origin`."""
     timelines = dict(sorted(history.timelines.items()))
     seconds, ranks, values = map(np.concatenate, zip(*timelines.values(), strict=True))
@@ -86,30 +95,33 @@ def write_history(folder: Path, history: History) -> dict[str, Any]:
     return {"kind": "imported", "files": list(history.files), _ENTRY: entry}
 
 
-def require_known_version(folder: Path, manifest: dict[str, Any]) -> None:
-    with suppress(KeyError, TypeError):
-        if (version := manifest["origin"][_ENTRY]["version"]) > HISTORY_VERSION:
+def require_own(folder: Path) -> None:
+    """Refuse a folder of a newer format, or one with a user's own files in it."""
+    with suppress(DamagedStoreError, KeyError, TypeError):
+        if (version := store.read_manifest(folder)["origin"][_ENTRY]["version"]) > HISTORY_VERSION:
             raise FridgeBenchError(
-                f"{folder / MANIFEST} keeps its readings in version {version}, and this release "
-                f"writes version {HISTORY_VERSION}. Upgrade fridgebench; the files were left as "
-                "they are."
+                f"{folder / store.MANIFEST} keeps its readings in version {version}, and this "
+                f"release writes version {HISTORY_VERSION}. Upgrade fridgebench; the files were "
+                "left as they are."
             )
+    own = (store.MANIFEST, READINGS_FILE, f"{folder.name}.npy")
+    if foreign := [path for path in folder.glob("[!.]*") if path.name not in own]:
+        raise FridgeBenchError(
+            f"{foreign[0]} is not part of an import, and would be lost. Move it, or choose "
+            "another name."
+        )
 
 
 def read_history(folder: Path) -> History:
-    store = open_store(folder, verify=True)
-    fridge, entry = store[0], store.origin.get(_ENTRY)
+    stored = store.open_store(folder, verify=True)
+    fridge, entry = stored[0], stored.origin.get(_ENTRY)
     first_minute = int((fridge.start - datetime(1970, 1, 1)).total_seconds()) // 60
-    history = History(
-        episodes=tuple(shifted(episode, first_minute) for episode in fridge.episodes),
-        split=fridge.split,
-        files=tuple(store.origin.get("files", ())),
-    )
+    episodes = tuple(shifted(episode, first_minute) for episode in fridge.episodes)
+    files = tuple(stored.origin.get("files", ()))
+    history = History(episodes=episodes, split=fridge.split, files=files)
     if entry is not None:
-        options, changes = Options(**entry["options"]), frozenset(entry["changes"])
-        history = replace(
-            history, options=options, utc=entry["utc"], changes=changes, places=entry["places"]
-        )
+        history = replace(history, options=Options(**entry["options"]), utc=entry["utc"])
+        history = replace(history, changes=frozenset(entry["changes"]), places=entry["places"])
         if (folder / READINGS_FILE).exists():
             return replace(history, timelines=_read_timelines(folder / READINGS_FILE, entry))
     return replace(history, timelines=_minute_timelines(fridge, first_minute))

@@ -66,7 +66,9 @@ def check_options(columns: Any = None, units: Any = None, **given: Any) -> Optio
             raise FridgeBenchError(unknown(f"--{name}", given[name], known))
     if given.get("hold") not in (None, True, False):
         raise FridgeBenchError(f"hold is True, False or None, not {given['hold']!r}.")
-    for name, check in (("timezone", _zone), ("hold", bool), ("step", _step), ("missing", _codes)):
+    if given.get("timezone") is not None:
+        find_zone(str(given["timezone"]))
+    for name, check in (("timezone", str), ("hold", bool), ("step", _step), ("missing", _codes)):
         if given.get(name) is not None:
             given[name] = check(given[name])
     return Options(mapping, _check_units(units or {}, mapping), **given)
@@ -104,11 +106,6 @@ def _check_units(units: Mapping[str, str], mapping: Mapping[str, str]) -> dict[s
             raise FridgeBenchError(unknown("sensor in --unit", key, SENSORS))
         checked[sensor] = given_unit(sensor, str(text)).name or "none"
     return checked
-
-
-def _zone(zone: object) -> str:
-    find_zone(str(zone))
-    return str(zone)
 
 
 def _step(step: object) -> float:

@@ -54,10 +54,10 @@ def note_doubts(series: Sequence[Series], grid: Grid, named: Collection[str], no
     for sensor, kind in dict.fromkeys(part.key for part in series):
         parts = [part for part in series if part.key == (sensor, kind)]
         seconds, _, values = merged([part.timeline for part in parts]).known()
+        record = grid.samples[:, grid.sensors.index(sensor)].astype(float)
         if kind == ENERGY:
             first, last = np.maximum(0, (seconds[[0, -1]] - grid.start) // 60).astype(int)
-            watts = grid.samples[first : last + 1, grid.sensors.index(sensor)]
-            values = watts[np.isfinite(watts)].astype(float)
+            values = record[first : last + 1][np.isfinite(record[first : last + 1])]
         if len(values) and (doubt := _doubt(sensor, values) or _jump(values, parts[0])):
             notes.warn(f"{sensor} looks implausible: {doubt}. {_advice(values, parts[0])}.")
         elif label := next((part.label for part in parts if part.like_energy), None):
@@ -65,7 +65,7 @@ def note_doubts(series: Sequence[Series], grid: Grid, named: Collection[str], no
                 f"{label} was read as power, but its name suggests energy. If it is, pass --unit "
                 "power_w=Wh or --unit power_w=kWh. --unit power_w=W confirms that it is power."
             )
-        elif len(values) and sensor not in named and (unit := _likely_fraction(values, parts[0])):
+        elif len(values) and sensor not in named and (unit := _likely_fraction(record, parts[0])):
             notes.warn(
                 f"{parts[0].label} holds only whole numbers, which likely count steps of "
                 f"{unit.name}. If so, pass {_flag(sensor, unit)}. "
@@ -154,8 +154,9 @@ def _flag(sensor: str, unit: Unit) -> str:
     return f"--unit {sensor}={re.sub('[° ]', '', unit.name) or 'none'}"
 
 
-def _likely_fraction(values: Values, series: Series) -> Unit | None:
-    """For readings that are possible as they stand, their header or their size must suggest it."""
+def _likely_fraction(record: Values, series: Series) -> Unit | None:
+    """Judged by the header, or by the whole record: one appended day may be that of a failure."""
+    values = record[np.isfinite(record)]
     if (stated := _STATED_FRACTION.search(series.label)) and _counts_steps(series):
         return series.units[0].times(float(f"0.{stated[1]}"))
     return _fitting_fraction(values, series) if _runs_high(series.sensor, values) else None

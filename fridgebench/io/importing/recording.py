@@ -12,29 +12,14 @@ import numpy as np
 import pandas as pd
 
 from fridgebench.data.fridge import Fridge, check_name, check_new_name, check_split
-from fridgebench.data.store import (
-    IMPORTED_FOLDER,
-    MANIFEST,
-    SIMULATED_FOLDER,
-    flush_to_disk,
-    open_store,
-    read_manifest,
-    write_fridge,
-    write_manifest,
-)
+from fridgebench.data.store import IMPORTED_FOLDER, SIMULATED_FOLDER, open_store, read_manifest
 from fridgebench.errors import DamagedStoreError, FridgeBenchError
-from fridgebench.files import PathLike, locked, require_space, staged, visible_folders
+from fridgebench.files import PathLike, locked, visible_folders
 from fridgebench.io.importing.clock import TIMEZONE_FLAG, mixed_clocks
 from fridgebench.io.importing.columns import named_places, open_streams
 from fridgebench.io.importing.failures import log_seconds, open_log, shifted, updated
 from fridgebench.io.importing.gridding import header_says_changes, on_the_grid
-from fridgebench.io.importing.history import (
-    READINGS_FILE,
-    History,
-    read_history,
-    require_known_version,
-    write_history,
-)
+from fridgebench.io.importing.history import History, read_history, require_own, write_import
 from fridgebench.io.importing.options import Options, check_options, check_start
 from fridgebench.io.importing.plausibility import check_span, note_doubts, note_overlaps
 from fridgebench.io.importing.series import Series, describe_source, read_series
@@ -125,7 +110,7 @@ def import_recording(
                 read = add_to(read_history(folder))
             recording, history = read or add_to(History())
             files = tuple(dict.fromkeys([*history.files, *(path.name for path in paths)]))
-            _store(folder, recording.fridge, replace(history, files=files))
+            write_import(folder, recording.fridge, replace(history, files=files))
             return replace(recording, fridge=open_store(folder)[name])
 
 
@@ -227,13 +212,6 @@ def _with_series(earlier: History, series: Sequence[Series], notes: Notes) -> Hi
     return replace(earlier, timelines=timelines, changes=earlier.changes | changes)
 
 
-def _store(folder: Path, fridge: Fridge, history: History) -> None:
-    require_space(folder, len(fridge) * len(fridge.sensors) * 4, "The recording")
-    with staged(folder) as draft:
-        write_manifest(draft, [write_fridge(draft, fridge)], write_history(draft, history))
-        flush_to_disk(draft)
-
-
 def _require_free(root: Path, name: str, may_exist: bool) -> None:
     if root.exists() and not root.is_dir():
         raise FridgeBenchError(f"{root} is a file, and a root is a folder. Choose another root.")
@@ -259,11 +237,4 @@ def _require_free(root: Path, name: str, may_exist: bool) -> None:
             f"{root} already has a fridge named {name!r}. Choose another name, or pass "
             "--append to add to it or --overwrite to replace it."
         )
-    with suppress(DamagedStoreError):
-        require_known_version(stored, read_manifest(stored))  # both refuse a newer format
-    own = (MANIFEST, READINGS_FILE, f"{name}.npy")
-    if foreign := [p for p in stored.glob("[!.]*") if p.name not in own]:
-        raise FridgeBenchError(
-            f"{foreign[0]} is not part of an import, and would be lost. Move it, or choose "
-            "another name."
-        )
+    require_own(stored)

@@ -7,7 +7,6 @@ from datetime import tzinfo
 from functools import cached_property
 
 import numpy as np
-import pyarrow.compute as pc
 
 from fridgebench.errors import FridgeBenchError
 from fridgebench.io.importing.clock import ZONE_LABEL, place_times
@@ -17,15 +16,7 @@ from fridgebench.io.importing.options import Options
 from fridgebench.io.importing.summary import Notes
 from fridgebench.io.importing.timelines import ENERGY, READINGS, Timeline, Values, timeline_of
 from fridgebench.io.tables.numbers import Numbers, is_number
-from fridgebench.io.tables.table import (
-    Column,
-    Flags,
-    Rows,
-    distinct,
-    quoted,
-    sample_cells,
-    to_flags,
-)
+from fridgebench.io.tables.table import Column, Flags, Rows, quoted
 from fridgebench.io.tables.time_columns import require_time_of_day
 from fridgebench.io.tables.times import FLOAT32_OVERFLOW, TIME_EXAMPLE, Seconds, Times
 from fridgebench.io.tables.units import (
@@ -91,11 +82,8 @@ def read_series(
     timed = np.flatnonzero(np.isfinite(seconds))
     stream.table.take(timed).require_aligned()
     stamps, seconds = stream.stamps.take(timed), seconds[timed]
-    read = [_read_values(stream, pick, timed, options, notes) for pick in stream.picks]
-    return [
-        Series(pick.sensor, pick.label, stamps, seconds, zone, *cells)
-        for pick, cells in zip(stream.picks, read, strict=True)
-    ]
+    read = {pick: _read_values(stream, pick, timed, options, notes) for pick in stream.picks}
+    return [Series(pick.sensor, pick.label, stamps, seconds, zone, *read[pick]) for pick in read]
 
 
 def _note_untimed(stream: Stream, untimed: Flags, notes: Notes) -> None:
@@ -120,9 +108,9 @@ def _summary_rows(stream: Stream, timed: Flags, notes: Notes) -> Flags:
     labels = stream.table.columns[0]
     edges = np.zeros_like(timed)
     if labels.position != stream.stamps.position:
-        named = to_flags(pc.match_substring_regex(labels.text(), _SUMMARY))
+        named = labels.matches(_SUMMARY)
         plain = np.flatnonzero(timed & ~named)
-        if len(plain) and all(map(is_number, sample_cells(labels.take(plain)))):
+        if len(plain) and all(map(is_number, labels.take(plain).sample())):
             edges = named & timed
     notes.count("Rows of a summary skipped", labels, edges)
     return edges
@@ -152,10 +140,8 @@ def _read_values(
     unit = stated or stored_unit(sensor)
     numbers = parse_readings(stream.table, column, unit, options.mark)
     if numbers.unreadable.sum() > np.isfinite(numbers.values).sum():
-        raise FridgeBenchError(
-            f"{column.cite(numbers.unreadable.argmax())} is not a number, like most of "
-            f"{pick.label}. Map another column to {sensor}, or correct the cells."
-        )
+        fix = f"Map another column to {sensor}, or correct the cells."
+        column.refuse(numbers.unreadable, f"is not a number, like most of {pick.label}. {fix}")
     notes.count(f"Words or dashes taken as missing in {pick.label}", column, numbers.words)
     reason = f"Cells skipped in {pick.label}, as they are not numbers"
     notes.count(reason, column, numbers.unreadable, warning=True)
@@ -184,7 +170,7 @@ def _names_energy(name: str, stated: Unit | None) -> bool:
 
 
 def _with_unit_column(numbers: Numbers, column: Column) -> Numbers:
-    cells, places = distinct(column.text())
+    cells, places = column.distinct()
     known = np.isfinite(numbers.values)
     units = {cell: (places == place) & known for place, cell in enumerate(cells) if cell}
     units = {cell: rows for cell, rows in units.items() if rows.any()}

@@ -26,20 +26,8 @@ from fridgebench.io.tables.decoding import NotTextError, decode
 from fridgebench.io.tables.layout import Expected
 from fridgebench.io.tables.numbers import is_number
 from fridgebench.io.tables.reading import ZIP, contents, parse_table
-from fridgebench.io.tables.table import (
-    AmbiguityError,
-    NoTableError,
-    Table,
-    quoted,
-    sample_cells,
-    within_memory,
-)
-from fridgebench.io.tables.time_columns import (
-    find_time_column,
-    is_clock,
-    with_clock,
-    without_day_zero,
-)
+from fridgebench.io.tables.table import AmbiguityError, NoTableError, Table, quoted, within_memory
+from fridgebench.io.tables.time_columns import find_time_column, is_clock, shown_clock, with_clock
 from fridgebench.io.tables.times import TIME_NAMES, parse_times, time_likeness
 from fridgebench.io.tables.typed import frame_table
 from fridgebench.io.tables.units import SENSOR_NAMES
@@ -162,7 +150,7 @@ def _is_bare(data: bytes) -> bool:
 def _with_times(table: Table, start: datetime | None, options: Options, notes: Notes) -> Table:
     """Add a column of times to a table that lacks one, where the flags or its name give them."""
     begin = start or _start_in_name(table.source)
-    clocks = (is_clock(cell) for column in table.columns for cell in sample_cells(column))
+    clocks = (is_clock(cell) for column in table.columns for cell in column.sample())
     if not (options.step or (begin and any(clocks))) or is_dated(table):
         return table
     if begin is None:
@@ -174,7 +162,7 @@ def _with_times(table: Table, start: datetime | None, options: Options, notes: N
         notes.add(remark, warning=not options.step)
     if options.step and len(table) == 1 < len(table.columns):
         remark = f"{table.source} has one row, so one time. For a series, put each value on a line."
-        notes.add(remark, warning=True)
+        notes.warn(remark)
     if options.step:
         return _with_steps(table, begin, options)
     return _with_days(table, begin, named=start is None)
@@ -185,7 +173,7 @@ def is_dated(table: Table) -> bool:
     column = find_time_column(table)
     if column is None or column.filled().mean() <= 0.5:
         return False
-    return bool(np.median([time_likeness(cell) > 0 for cell in sample_cells(column)]) > 0.5)
+    return bool(np.median([time_likeness(cell) > 0 for cell in column.sample()]) > 0.5)
 
 
 def _is_value(cell: str) -> bool:
@@ -221,7 +209,7 @@ def _with_days(table: Table, start: datetime, named: bool) -> Table:
     """Add a column of dates, which move on wherever the clock passes midnight."""
     first_day = np.datetime64(start.date())
     dated = _with_column(table, "start date", pa.repeat(str(first_day), len(table)))
-    clocks = map(without_day_zero, table.columns)
+    clocks = map(shown_clock, table.columns)
     seconds = pd.Series(parse_times(with_clock(dated.columns[-1], clocks)).dmy)
     steps = seconds.ffill().diff().fillna(0).to_numpy()
     direction = -1 if np.sign(steps).sum() < 0 else 1
@@ -242,7 +230,7 @@ def _with_decimal_commas(table: Table, options: Options) -> Table:
     if table.separator != "," or len(table.columns) != 2 or options.decimal == "point":
         return table
     whole, fraction = table.columns
-    if fraction.name or not all(map(str.isdigit, sample_cells(fraction))):
+    if fraction.name or not all(map(str.isdigit, fraction.sample())):
         return table
     if options.decimal is None:
         problem = f"{whole.where(0)} may hold two columns, or one with a decimal comma."

@@ -1,7 +1,7 @@
 """Writing a fleet as CSV files in the layout of the authors' release."""
 
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -16,14 +16,7 @@ from fridgebench.data.fridge import Fridge, raw_samples
 from fridgebench.data.store import IMPORTED_FOLDER, MANIFEST, SIMULATED_FOLDER
 from fridgebench.errors import DamagedStoreError, FridgeBenchError
 from fridgebench.files import clear_up, locked, read_document, require_space, staged, write_document
-from fridgebench.io.release.layout import (
-    SIDECAR,
-    SIDECAR_VERSION,
-    UNFINISHED,
-    fridge_folders,
-    is_data_file,
-    split_by_name,
-)
+from fridgebench.io.release import layout
 from fridgebench.io.release.loading import cache_entry, map_in_threads
 from fridgebench.io.release.reading import measured_sensors
 from fridgebench.io.tables.writing import table_text
@@ -33,8 +26,6 @@ from fridgesim.outputs import COMPARTMENT_SENSORS, OPTIONAL_SENSORS, OUTPUTS, SE
 
 _BYTES_PER_ROW = 36  # the time and the annotations
 _BYTES_PER_VALUE = 7
-
-Contents = dict[str, Iterable[bytes | pa.Buffer]]
 
 _CHUNK_ROWS = 32768
 _ALWAYS_SIMULATED = set(SENSORS) - {*OPTIONAL_SENSORS, *COMPARTMENT_SENSORS}
@@ -53,19 +44,18 @@ def export_fleet(
     The folders appear only when all are written. One that already holds the same export is left
     alone, and one that differs is replaced only with `overwrite`.
     """
-    out, contents = Path(out), partial(_contents, duty_column)
+    out = Path(out)
     _require_plain_folder(out, fleet)
     with locked(cache_entry("exports", out)):  # not in `out`, which gets published and archived
         out.mkdir(parents=True, exist_ok=True)
         for fridge in fleet:
             clear_up(out / fridge.name)
-        strangers = [folder.name for folder in fridge_folders(out) if folder.name not in fleet]
+        strangers = [one.name for one in layout.fridge_folders(out) if one.name not in fleet]
         if strangers and not overwrite:
             raise _refusal(out, f"has {strangers[0]}, which is not in this fleet")
         present = [fridge for fridge in fleet if any((out / fridge.name).glob("*"))]
-        same = map_in_threads(
-            lambda f: _is_exported(f, contents(f), out), present, "Comparing", progress
-        )
+        compare = partial(_is_exported, duty_column, out)
+        same = map_in_threads(compare, present, "Comparing", progress)
         differing = [fridge for fridge in present if not same[fridge]]
         if differing and not overwrite:
             raise _refusal(out, f"has other files for {differing[0].name}")
@@ -74,14 +64,10 @@ def export_fleet(
         require_space(out, size, "The export")
         with ExitStack() as stack:
             drafts = {f.name: stack.enter_context(staged(out / f.name)) for f in pending}
-            map_in_threads(
-                lambda f: _write(f, contents(f), drafts[f.name], out),
-                pending,
-                "Exporting",
-                progress,
-            )
-            (out / UNFINISHED).touch()
-        (out / UNFINISHED).unlink()
+            write = partial(_write, duty_column, drafts, out)
+            map_in_threads(write, pending, "Exporting", progress)
+            (out / layout.UNFINISHED).touch()
+        (out / layout.UNFINISHED).unlink()
     if strangers:
         warn(f"{out} also holds {', '.join(strangers)}. Remove them to read back this fleet alone.")
 
@@ -103,20 +89,21 @@ def _require_plain_folder(out: Path, fleet: Fleet) -> None:
         )
 
 
-def _contents(duty_column: str, fridge: Fridge) -> Contents:
+def _contents(duty_column: str, fridge: Fridge) -> dict[str, Iterable[bytes | pa.Buffer]]:
+    log = table_text(fridge.failures, float_format="%.10g")
     return {
-        f"failure_log_{fridge.name}.csv": [_log_content(fridge)],
+        f"failure_log_{fridge.name}.csv": [log.encode()],
         f"fridge_data_{fridge.name}.csv": _data_chunks(fridge, duty_column),
     }
 
 
-def _is_exported(fridge: Fridge, contents: Contents, out: Path) -> bool:
+def _is_exported(duty_column: str, out: Path, fridge: Fridge) -> bool:
     folder, sidecar = out / fridge.name, {}
     try:
-        if (folder / SIDECAR).exists():
-            sidecar = read_document(folder / SIDECAR, "release-fridge", SIDECAR_VERSION)
+        if (folder / layout.SIDECAR).exists():
+            sidecar = read_document(folder / layout.SIDECAR, *layout.SIDECAR_FORMAT)
             del sidecar["format"], sidecar["format_version"]
-        for name, chunks in contents.items():
+        for name, chunks in _contents(duty_column, fridge).items():
             with (folder / name).open("rb") as file:
                 if any(file.read(len(chunk)) != bytes(chunk) for chunk in chunks) or file.read(1):
                     return False
@@ -125,27 +112,25 @@ def _is_exported(fridge: Fridge, contents: Contents, out: Path) -> bool:
     return sidecar == _sidecar_content(fridge)
 
 
-def _write(fridge: Fridge, contents: Contents, draft: Path, out: Path) -> None:
-    _keep_other_files(out / fridge.name, draft)
-    for name, chunks in contents.items():
+def _write(duty_column: str, drafts: dict[str, Path], out: Path, fridge: Fridge) -> None:
+    folder, draft = out / fridge.name, drafts[fridge.name]
+    data = filter(layout.is_data_file, folder.glob("*"))
+    copy_except(folder, draft, {*data, *folder.glob("failure_log*.csv"), folder / layout.SIDECAR})
+    for name, chunks in _contents(duty_column, fridge).items():
         with (draft / name).open("wb") as file:
             file.writelines(chunks)
     if sidecar := _sidecar_content(fridge):
-        write_document(draft / SIDECAR, "release-fridge", SIDECAR_VERSION, sidecar)
+        write_document(draft / layout.SIDECAR, *layout.SIDECAR_FORMAT, sidecar)
 
 
-def _keep_other_files(folder: Path, draft: Path) -> None:
+def copy_except(folder: Path, draft: Path, exported: Collection[Path]) -> None:
     """Overwriting replaces an export, and not the notes that someone put beside it."""
 
-    def exported(parent: str, names: list[str]) -> list[str]:
-        return [
-            name
-            for name in (names if Path(parent) == folder else ())
-            if name == SIDECAR or is_data_file(Path(name)) or Path(name).match("failure_log*.csv")
-        ]
+    def ignored(parent: str, names: list[str]) -> list[str]:
+        return [name for name in names if Path(parent, name) in exported]
 
     if folder.exists():
-        shutil.copytree(folder, draft, symlinks=True, ignore=exported, dirs_exist_ok=True)
+        shutil.copytree(folder, draft, symlinks=True, ignore=ignored, dirs_exist_ok=True)
 
 
 def _data_chunks(fridge: Fridge, duty_column: str) -> Iterator[bytes | pa.Buffer]:
@@ -171,15 +156,11 @@ def _data_chunks(fridge: Fridge, duty_column: str) -> Iterator[bytes | pa.Buffer
         yield sink.getvalue()
 
 
-def _log_content(fridge: Fridge) -> bytes:
-    return table_text(fridge.failures, float_format="%.10g").encode()
-
-
 def _sidecar_content(fridge: Fridge) -> dict[str, object]:
     """What the CSV files alone would get wrong. It is empty for a simulated fridge."""
     samples, stored = raw_samples(fridge)
     content: dict[str, object] = {}
-    if fridge.split != split_by_name(fridge.name):
+    if fridge.split != layout.split_by_name(fridge.name):
         content["split"] = fridge.split
     if tuple(measured_sensors([name or "" for name in stored], samples)) != fridge.sensors:
         content["sensors"] = list(fridge.sensors)

@@ -4,7 +4,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 SIDECAR = "fridgebench.json"
-SIDECAR_VERSION = 1
+SIDECAR_FORMAT = ("release-fridge", 1)  # its name and its version
 UNFINISHED = ".export-unfinished"  # there while an export swaps its folders in
 
 

@@ -15,6 +15,7 @@ from fridgebench.errors import FridgeBenchError
 from fridgebench.resources import VERSION
 from fridgesim.outputs import OUTPUTS
 
+FAILURES = "failures.parquet"
 NOT_STATED = "Not stated"
 _WEB_ADDRESS = re.compile(r"https?://[^\s/]+\S*")
 _IDENTIFIER = re.compile(r"[A-Za-z0-9][A-Za-z0-9.+-]*")
@@ -114,13 +115,11 @@ class Publication:
 
     def after(self, earlier: Mapping[str, Any]) -> "Publication":
         """Keep the values of an earlier export of the same fleet, unless they are given again."""
-        own = asdict(self)
         if self.creators or self.organizations:
             earlier = {**earlier, "creators": (), "organizations": ()}
-        merged = Publication(
-            **{key: value or earlier.get(key, value) for key, value in own.items()}
-        )
-        return replace(merged, date_published=merged.date_published or date.today().isoformat())
+        merged = {key: value or earlier.get(key, value) for key, value in asdict(self).items()}
+        merged["date_published"] = merged["date_published"] or date.today().isoformat()
+        return Publication(**merged)
 
     def with_defaults(self, fleet: Fleet) -> "Publication":
         """Only simulated data gets the project's licence and name by default."""
@@ -151,14 +150,12 @@ def _is_date(text: str) -> bool:
 
 
 def dataset_card(
-    fleet: Fleet, splits: Mapping[str, Sequence[Fridge]], failures: str, publication: Publication
+    fleet: Fleet, splits: Mapping[str, Sequence[Fridge]], publication: Publication
 ) -> str:
     files = [{"split": split, "path": f"data/{split}/*.parquet"} for split in splits]
     configs = [{"config_name": "readings", "default": True, "data_files": files}]
     if any(fridge.episodes for fridge in fleet):
-        configs.append(
-            {"config_name": "failures", "data_files": [{"split": "log", "path": failures}]}
-        )
+        configs += [{"config_name": "failures", "data_files": [{"split": "log", "path": FAILURES}]}]
     about = {"pretty_name": "fridgebench", "tags": ["timeseries", "predictive-maintenance"]}
     header = {**about, **publication.hub_license, "configs": configs}
     counts = (
@@ -177,7 +174,7 @@ def dataset_card(
         *(f"| `{name}` | {output.unit} |" for name, output in OUTPUTS.items()),
         "\n`fault_indicator`, `degradation_indicator`, `fault_count` and "
         "`time_since_last_fault_min` are labels: give none of them to a model. Leave out the rows "
-        f"of a failure, and split by fridge, never by row. `{failures}` has the failure log.\n",
+        f"of a failure, and split by fridge, never by row. `{FAILURES}` has the failure log.\n",
         f"## Licence\n\n{publication.license or NOT_STATED}. A recording that fridgebench did not "
         "simulate keeps its source's licence; check that before you publish this folder.\n",
     ]
@@ -187,44 +184,31 @@ def dataset_card(
 def croissant(
     fleet: Fleet,
     splits: Collection[str],
-    readings: pa.Schema,
-    log: pa.Schema,
-    failures: str,
-    failures_sha256: str,
-    publication: Publication,
+    schemas: Sequence[Any],
+    log_hash: str,
+    stated: Publication,
 ) -> dict[str, Any]:
-    parquet = {"encodingFormat": "application/x-parquet"}
-    kinds = {"sc:Person": publication.creators, "sc:Organization": publication.organizations}
+    """`schemas` are those of the readings and of the failure log, whose SHA-256 is `log_hash`."""
+    readings, log = schemas
+    files = [
+        {"@type": "cr:FileSet", "@id": f"{split}-files", "includes": f"data/{split}/*.parquet"}
+        for split in splits
+    ]
+    files += [{"@type": "cr:FileObject", "@id": "log", "contentUrl": FAILURES, "sha256": log_hash}]
+    kinds = {"sc:Person": stated.creators, "sc:Organization": stated.organizations}
     return {
         "@context": _CONTEXT,
         "@type": "sc:Dataset",
         "conformsTo": f"{_CROISSANT}1.0",
         "name": "fridgebench",
         "description": _about(fleet),
-        **({"license": publication.license_url} if publication.license else {}),
-        "url": publication.url or "README.md",  # until it is published, its page is its card
+        **({"license": stated.license_url} if stated.license else {}),
+        "url": stated.url or "README.md",  # until it is published, its page is its card
         "creator": [{"@type": kind, "name": name} for kind in kinds for name in kinds[kind]],
-        "datePublished": publication.date_published,
+        "datePublished": stated.date_published,
         "version": VERSION,
         "citeAs": f"fridgebench {VERSION}, fleet {fleet.fingerprint}",
-        "distribution": [
-            *(
-                {
-                    "@type": "cr:FileSet",
-                    "@id": f"{split}-files",
-                    "includes": f"data/{split}/*.parquet",
-                    **parquet,
-                }
-                for split in splits
-            ),
-            {
-                "@type": "cr:FileObject",
-                "@id": "log",
-                "contentUrl": failures,
-                "sha256": failures_sha256,
-                **parquet,
-            },
-        ],
+        "distribution": [file | {"encodingFormat": "application/x-parquet"} for file in files],
         "recordSet": [
             *(_record_set(s, readings, {"fileSet": {"@id": f"{s}-files"}}) for s in splits),
             _record_set("failures", log, {"fileObject": {"@id": "log"}}),

@@ -17,13 +17,8 @@ from fridgebench.data.readings import spans_of
 from fridgebench.errors import FridgeBenchError
 from fridgebench.files import read_document
 from fridgebench.io.failure_logs import FAILURE_LOG, FailureLog, parse_failure_log
-from fridgebench.io.release.layout import (
-    SIDECAR,
-    SIDECAR_VERSION,
-    is_data_file,
-    read_files,
-    split_by_name,
-)
+from fridgebench.io.release import layout
+from fridgebench.io.tables import units
 from fridgebench.io.tables.layout import Expected
 from fridgebench.io.tables.reading import read_table
 from fridgebench.io.tables.table import (
@@ -37,6 +32,7 @@ from fridgebench.io.tables.table import (
 )
 from fridgebench.io.tables.time_columns import require_time_of_day, with_clock
 from fridgebench.io.tables.times import (
+    NO_TIME,
     TIME_EXAMPLE,
     TIME_NAMES,
     Seconds,
@@ -47,19 +43,11 @@ from fridgebench.io.tables.times import (
     settle_order,
     to_datetime,
 )
-from fridgebench.io.tables.units import (
-    SENSOR_NAMES,
-    in_stored_unit,
-    parse_readings,
-    sensor_named,
-    stated_unit,
-    stored_unit,
-)
 from fridgesim.annotations import ANNOTATIONS
 from fridgesim.outputs import COMPARTMENT_SENSORS, SENSORS
 
 _INDICATORS = ("fault_indicator", "degradation_indicator")
-_EXPECTED = Expected("a fridge's readings", (*TIME_NAMES, *SENSOR_NAMES), time_series=True)
+_EXPECTED = Expected("a fridge's readings", (*TIME_NAMES, *units.SENSOR_NAMES), time_series=True)
 
 
 @dataclass(frozen=True)
@@ -89,8 +77,8 @@ def measured_sensors(names: Sequence[str], values: NDArray[np.float32]) -> list[
 
 @without_flags()
 def read_fridge(folder: Path) -> Fridge:
-    files = [path for path in read_files(folder) if path.name != SIDECAR]
-    data, *surplus = filter(is_data_file, files)
+    files = [path for path in layout.read_files(folder) if path.name != layout.SIDECAR]
+    data, *surplus = filter(layout.is_data_file, files)
     if surplus:
         raise FridgeBenchError(
             f"{folder} has both {data.name} and {surplus[0].name}. Keep one data file in it."
@@ -103,7 +91,7 @@ def read_fridge(folder: Path) -> Fridge:
     else:
         episodes = log.episodes(partial(_log_seconds, record), record.start, len(record.values))
     name = unicodedata.normalize("NFC", folder.name)
-    split, kept = _read_sidecar(folder / SIDECAR)
+    split, kept = _read_sidecar(folder / layout.SIDECAR)
     measured = measured_sensors(record.names, record.values)
     sensors = [sensor for sensor in record.names if sensor in measured or sensor in kept]
     if not sensors:
@@ -115,7 +103,7 @@ def read_fridge(folder: Path) -> Fridge:
     if dropped := [place for place, sensor in enumerate(record.names) if sensor not in sensors]:
         samples = np.delete(samples, dropped, axis=1)
     start = to_datetime(record.start)
-    return Fridge(name, split or split_by_name(name), start, sensors, samples, episodes)
+    return Fridge(name, split or layout.split_by_name(name), start, sensors, samples, episodes)
 
 
 def _log_seconds(record: _Record, times: Times) -> Seconds:
@@ -125,11 +113,9 @@ def _log_seconds(record: _Record, times: Times) -> Seconds:
 
 
 def _require_one_clock(times: Times, seconds: Seconds, utc: bool) -> None:
-    if (other := np.isfinite(seconds) & (times.utc != utc)).any():
-        raise FridgeBenchError(
-            f"{times.column.cite(other.argmax())} has {'no' if utc else 'an'} offset, unlike other "
-            "times of this fridge. Write all of them with an offset, or none."
-        )
+    problem = f"has {'no' if utc else 'an'} offset, unlike other times of this fridge."
+    fix = "Write all of them with an offset, or none."
+    times.column.refuse(np.isfinite(seconds) & (times.utc != utc), f"{problem} {fix}")
 
 
 def _find_log(paths: Sequence[Path]) -> FailureLog | None:
@@ -156,7 +142,7 @@ def _read_sidecar(path: Path) -> tuple[str | None, list[str]]:
     """The split and the sensors, where names and zeros would mislead."""
     if not path.exists():
         return None, []
-    document = read_document(path, "release-fridge", SIDECAR_VERSION)
+    document = read_document(path, *layout.SIDECAR_FORMAT)
     split, sensors = document.get("split"), document.get("sensors", [])
     if split not in (None, *SPLITS) or not (
         isinstance(sensors, list) and all(sensor in SENSORS for sensor in sensors)
@@ -172,9 +158,9 @@ def _read_clean(path: Path, log: FailureLog | None) -> _Record | None:
     """The fast path: the paper's header, plain numbers and a row for every minute, in order."""
     with path.open("rb") as file:
         time, *header = file.readline(4096).decode("utf-8-sig", "replace").rstrip().split(",")
-    headers = {sensor_named(name) or name: name for name in header}
+    headers = {units.sensor_named(name) or name: name for name in header}
     names = [name for name in (*SENSORS, *(() if log else _INDICATORS)) if name in headers]
-    plain = time == "timestamp" and {*header} <= {*SENSOR_NAMES, *ANNOTATIONS}
+    plain = time == "timestamp" and {*header} <= {*units.SENSOR_NAMES, *ANNOTATIONS}
     if not (plain and names and len(headers) == len(header)):
         return None
     types = {time: pa.timestamp("s"), **{headers[name]: pa.float32() for name in names}}
@@ -233,41 +219,31 @@ def _require_no_lost_rows(stamps: Column, untimed: NDArray[np.bool_]) -> None:
     """Only a footer may lack a time."""
     if untimed.all():
         raise FridgeBenchError(f"{stamps.source} has no row with a time like {TIME_EXAMPLE}.")
-    last = np.flatnonzero(~untimed)[-1]
-    rows = np.flatnonzero(untimed)
-    for row, cell in zip(rows, stamps.take(rows).text().to_pylist(), strict=True):
-        if row < last or (cell[:1].isdigit() and ":" in cell):
-            raise FridgeBenchError(
-                f"{stamps.cite(row)} is not a date and time. Write it like {TIME_EXAMPLE}, or "
-                "remove the row."
-            )
+    inside = np.arange(len(untimed)) < np.flatnonzero(~untimed)[-1]
+    stamps.refuse(untimed & (inside | stamps.matches(r"(?s)^\p{N}.*:")), NO_TIME)
 
 
 def _named_columns(table: Table, indicators: Sequence[str]) -> dict[str, Column]:
     found: dict[str, Column] = {}
     for column in table.columns:
-        sensor = sensor_named(column.name)
+        sensor = units.sensor_named(column.name)
         if sensor is not None and found.setdefault(sensor, column) is not column:
             raise FridgeBenchError(
                 f"{table.source}: columns {found[sensor].position} and {column.position} both "
                 f"hold {sensor}. Remove one."
             )
     ordered = {sensor: found[sensor] for sensor in SENSORS if sensor in found}
-    return ordered | {
-        name: flags for name in indicators if (flags := table.find([name])) is not None
-    }
+    flags = {name: table.find([name]) for name in indicators}
+    return ordered | {name: column for name, column in flags.items() if column is not None}
 
 
 def _read_values(table: Table, column: Column, name: str) -> NDArray[np.float64]:
     sensor = "compressor_state" if name in _INDICATORS else name  # on or off, like that one
-    unit = stated_unit(column, column.name, sensor) or stored_unit(sensor)
-    numbers = parse_readings(table, column, unit)
-    if numbers.unreadable.any():
-        raise FridgeBenchError(
-            f"{column.cite(numbers.unreadable.argmax())} in column {column.label} is not a number. "
-            "Correct the cell, or leave it empty."
-        )
-    return in_stored_unit(column, numbers, sensor, unit)
+    unit = units.stated_unit(column, column.name, sensor) or units.stored_unit(sensor)
+    numbers = units.parse_readings(table, column, unit)
+    problem = f"in column {column.label} is not a number. Correct the cell, or leave it empty."
+    column.refuse(numbers.unreadable, problem)
+    return units.in_stored_unit(column, numbers, sensor, unit)
 
 
 def _derive_episodes(record: _Record) -> list[Episode]:

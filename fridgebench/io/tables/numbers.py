@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fridgebench.io.tables.table import AmbiguityError, Column, Flags, Table, distinct
+from fridgebench.io.tables.table import AmbiguityError, Column, Flags, Table
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 SWITCH_WORDS = {
@@ -77,7 +77,7 @@ def parse_numbers(
     column.require_computed()
     values = _plain_values(table, column, decimal)
     rest = np.flatnonzero(~np.isfinite(values))
-    texts, of_rest = distinct(column.take(rest).text())
+    texts, of_rest = column.take(rest).distinct()
     # The plain rows share the place of an empty cell, which has nothing to report.
     places = np.full(len(values), len(texts))
     places[rest] = of_rest
@@ -161,7 +161,7 @@ def _table_mark(table: Table) -> str | None:
 
 def _usual_mark(table: Table, column: Column, doubtful: Flags) -> str:
     """Where nothing proves a mark, 1.234 is safe only in a file that decimal commas would break."""
-    if table.separator in (None, ",") and not any("," in t for t in distinct(column.text())[0]):
+    if table.separator in (None, ",") and not any("," in t for t in column.distinct()[0]):
         return "."
     raise AmbiguityError(
         f"{column.cite(doubtful.argmax())} could have a decimal mark or a thousands mark, and no "

@@ -87,14 +87,12 @@ def parse_table(
             table = read_delimited(text, source, expected)
         table = None if table is None else replace(table, guessed_encoding=guessed)
     if table is None:
-        needed = (
-            "rows with a date and time, such as 2024-01-31 14:05, and a value"
-            if expected.time_series
-            else f"a header with the column {expected.names[0]}"
-        )
+        needed = f"a header with the column {expected.names[0]}."
+        if expected.time_series:
+            needed = "rows with a date and time, such as 2024-01-31 14:05, and a value."
+            needed += _unread_time(text)
         raise NoTableError(
-            f"{source} does not hold {expected.what}: its first {HEAD_ROWS:,} lines need {needed}."
-            + (_unread_time(text) if expected.time_series else "")
+            f"{source} does not hold {expected.what}: its first {HEAD_ROWS:,} lines need {needed}"
         )
     return _without_repeated_headers(table.without_empty_rows())
 

@@ -137,12 +137,28 @@ class Column:
         is_text = pa.types.is_string(self.cells.type)
         return to_flags(pc.not_equal(self.text(), "") if is_text else self.cells.is_valid())
 
+    def sample(self, count: int = 50) -> list[str]:
+        """Some filled cells from all over the column."""
+        rows = np.unique(np.linspace(0, len(self) - 1, min(count, len(self))).astype(np.intp))
+        return [cell for cell in self.take(rows).text().to_pylist() if cell]
+
+    def distinct(self) -> tuple[list[str], Rows]:
+        return distinct(self.text())
+
+    def matches(self, pattern: str) -> Flags:
+        return to_flags(pc.match_substring_regex(self.text(), pattern))
+
     def where(self, row: int | np.integer[Any]) -> str:
         return f"{self.source}, {self.line_word} {self.lines[row]}"
 
     def cite(self, row: int | np.integer[Any]) -> str:
         """The place and the value of a cell, to start a message with."""
         return f"{self.where(row)}: {quoted(self.cell(row))}"
+
+    def refuse(self, rows: Flags, problem: str) -> None:
+        """If any row is flagged, raise an error that cites the first and goes on with `problem`."""
+        if rows.any():
+            raise FridgeBenchError(f"{self.cite(rows.argmax())} {problem}")
 
     def take(self, rows: Rows) -> "Column":
         return replace(self, cells=self.cells.take(rows), lines=self.lines[rows])
@@ -156,12 +172,6 @@ def uncomputed(where: str) -> FridgeBenchError:
     return FridgeBenchError(
         f"{where} has a formula without its result. Recalculate and save it in a spreadsheet."
     )
-
-
-def sample_cells(column: Column, count: int = 50) -> list[str]:
-    """Some filled cells from all over the column."""
-    rows = np.unique(np.linspace(0, len(column) - 1, min(count, len(column))).astype(np.intp))
-    return [cell for cell in column.take(rows).text().to_pylist() if cell]
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,15 +232,13 @@ class Table:
 
     def require_known_code_page(self, column: Column) -> None:
         """Refuse to keep text that may be garbled."""
-        if self.guessed_encoding == UNKNOWN:
-            foreign = ~to_flags(pc.string_is_ascii(column.text()))
-            if foreign.any():
-                raise AmbiguityError(
-                    f"{column.where(foreign.argmax())} is not UTF-8, and the file does not name "
-                    "its encoding.",
-                    "--encoding with its name, such as cp1251 or gbk",
-                    "save the file as UTF-8",
-                )
+        if self.guessed_encoding == UNKNOWN and (foreign := column.matches("[^[:ascii:]]")).any():
+            raise AmbiguityError(
+                f"{column.where(foreign.argmax())} is not UTF-8, and the file does not name its "
+                "encoding.",
+                "--encoding with its name, such as cp1251 or gbk",
+                "save the file as UTF-8",
+            )
 
     def require_aligned(self) -> None:
         """Refuse a row with too many cells, as its values may stand under the wrong names."""

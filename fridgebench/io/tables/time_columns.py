@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from fridgebench.errors import FridgeBenchError
 from fridgebench.io.tables.dates import DAY_ZERO
-from fridgebench.io.tables.table import Column, Table, distinct, name_key, sample_cells, to_flags
+from fridgebench.io.tables.table import Column, Table, name_key
 from fridgebench.io.tables.times import TIME_EXAMPLE, TIME_NAMES, Seconds, time_likeness
 
 _DAY_SECONDS = 86400
@@ -33,7 +33,7 @@ def find_time_column(table: Table) -> Column | None:
     ranks = {name_key(name): rank for rank, name in enumerate(TIME_NAMES)}
     candidates = []
     for column in table.columns:
-        cells = sample_cells(column, 25)
+        cells = column.sample(25)
         likeness = sorted(map(time_likeness, cells))[len(cells) * 3 // 4] if cells else 0
         key = name_key(column.name)
         named = any(word in key for word in ranks if len(word) > 2) or key in ranks
@@ -70,7 +70,7 @@ def require_time_of_day(stamps: Column, seconds: Seconds) -> None:
             f"{stamps.cite(timed[0])} is dated from a spreadsheet's day zero, so its true date is "
             f"missing. Write each time like {TIME_EXAMPLE}, or its clock time alone."
         )
-    ends = {m[1] for cell in sample_cells(stamps) if (m := re.search(_PERIOD, cell))}
+    ends = {m[1] for cell in stamps.sample() if (m := re.search(_PERIOD, cell))}
     if len(ends) > 2:  # a zone has two offsets at most
         raise FridgeBenchError(
             f"{stamps.cite(timed[0])} is a period, whose end would be read as an offset from UTC. "
@@ -91,29 +91,26 @@ def require_time_of_day(stamps: Column, seconds: Seconds) -> None:
 
 def holds_clock_times(column: Column) -> bool:
     dotted = name_key(column.name) in _CLOCK_NAMES and _share(column, _DOTTED_CLOCK) > 0.5
-    clocks = list(map(is_clock, sample_cells(column)))
+    clocks = list(map(is_clock, column.sample()))
     return dotted or sum(clocks) > len(clocks) / 2
 
 
-def without_day_zero(column: Column) -> Column:
+def shown_clock(column: Column) -> Column:
+    """Without a spreadsheet's day zero before its clock times."""
     return replace(column, cells=pc.replace_substring_regex(column.text(), DAY_ZERO, r"\2"))
 
 
 def _within_the_day(clocks: Column, dates: Column) -> Column:
     """Drop the days that a clock has counted, as in 25:00, where the dates count them too."""
-    text, rows = clocks.text(), np.flatnonzero(clocks.filled())
-    from_zero = to_flags(pc.match_substring_regex(text, DAY_ZERO)).any()
-    if not from_zero and not to_flags(pc.match_substring_regex(text, _PAST_MIDNIGHT)).any():
+    from_zero = clocks.matches(DAY_ZERO).any()
+    if not from_zero and not clocks.matches(_PAST_MIDNIGHT).any():
         return clocks
-    cells, places = distinct(text)
+    (cells, places), rows = clocks.distinct(), np.flatnonzero(clocks.filled())
     days, shown = zip(*map(_split_days, cells), strict=True)
-    counted, dated = np.array(days)[places[rows]], distinct(dates.text())[1][rows]
+    counted, dated = np.array(days)[places[rows]], dates.distinct()[1][rows]
     alone = (counted[1:] != counted[:-1]) & (dated[1:] == dated[:-1])
-    if from_zero and alone.any():
-        raise FridgeBenchError(
-            f"{clocks.cite(rows[alone.argmax() + 1])} is a clock time that has passed midnight, "
-            "but the date beside it has not moved on. Give each row its own date."
-        )
+    problem = "has passed midnight, but the date beside it has not moved on. Correct the dates."
+    clocks.take(rows[1:]).refuse(alone & from_zero, problem)
     return clocks if alone.any() else replace(clocks, cells=pa.array(shown).take(places))
 
 
@@ -134,5 +131,5 @@ def _joined(first: Column, second: Column) -> Column:
 
 
 def _share(column: Column, pattern: str) -> float:
-    cells = sample_cells(column)
+    cells = column.sample()
     return sum(bool(re.search(pattern, cell)) for cell in cells) / max(len(cells), 1)

@@ -12,15 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fridgebench.errors import FridgeBenchError, unknown
-from fridgebench.io.tables.dates import (
-    DATE_ORDERS,
-    EARLY_YEAR,
-    STAMP,
-    is_written_time,
-    parse_clock,
-    parse_day,
-    respell,
-)
+from fridgebench.io.tables import dates
 from fridgebench.io.tables.table import AmbiguityError, Column, Flags, distinct, to_flags
 from fridgesim.outputs import YEAR
 
@@ -31,6 +23,7 @@ TIME_NAMES = (
     "created_at", "epoch", "unix", "unix_time", "utc", "zeit", "datum", "fecha",
 )  # fmt: skip
 TIME_EXAMPLE = "2024-01-31 14:05"
+NO_TIME = f"is not a date and time. Write it like {TIME_EXAMPLE}, or remove the row."
 
 _DAY = 86400
 _UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
@@ -42,10 +35,8 @@ _SHORTEST_COUNT = 5
 _USUAL_STAMP = r"^\w[^:]*[^0-9:]\d\d?:\d\d(:\d\d)?($|[^0-9:])|^\d\d?:\d\d"
 _LETTERS = {"d": "(?:dd?|tt|jj|gg)", "m": "mm?", "y": "(?:y|yy|yyyy|jj|jjjj|aa|aaaa)"}
 _ORDER_PATTERNS = {
-    order: re.compile(
-        rf"(?i)(?<![a-z]){'[-/._ ]?%?'.join(map(_LETTERS.__getitem__, order))}(?![a-z])"
-    )
-    for order in DATE_ORDERS
+    order: re.compile(rf"(?i)(?<![a-z]){'[-/._ ]?%?'.join(_LETTERS[a] for a in order)}(?![a-z])")
+    for order in dates.DATE_ORDERS
 }
 _ORDER_FLAG = "--date-order dmy (day first) or --date-order mdy (month first)"
 _YEAR_FLAG = "--date-order ymd (year first), dmy or mdy"
@@ -103,8 +94,8 @@ def parse_times(column: Column, *, keep_zoned: bool = False) -> Times:
 
 def settle_order(columns: Iterable[Times], given: str | None = None) -> str:
     """The order of day and month that fits all the columns. It is never guessed."""
-    if given not in (None, *DATE_ORDERS):
-        raise FridgeBenchError(unknown("--date-order", given, DATE_ORDERS))
+    if given not in (None, *dates.DATE_ORDERS):
+        raise FridgeBenchError(unknown("--date-order", given, dates.DATE_ORDERS))
     columns = list(columns)
     stated = {times.stated_order for times in columns} - {None}
     given = given or (stated.pop() if len(stated) == 1 else None)
@@ -136,7 +127,7 @@ def settle_order(columns: Iterable[Times], given: str | None = None) -> str:
     if doubt and given is None:
         problem = f"{doubt} could have the day or the month first, and no other date settles it."
         raise AmbiguityError(problem, _ORDER_FLAG, _ORDER_REWRITE)
-    return given or DATE_ORDERS[0]
+    return given or dates.DATE_ORDERS[0]
 
 
 def _misfit(cited: str, order: str | None) -> FridgeBenchError:
@@ -148,8 +139,8 @@ def _misfit(cited: str, order: str | None) -> FridgeBenchError:
 
 def time_likeness(cell: str) -> int:
     """3 for a written date, 2 for Unix time, 1 for a spreadsheet's serial number, else 0."""
-    if is_written_time(cell):
-        return 0 if re.match(EARLY_YEAR, cell) else 3
+    if dates.is_written_time(cell):
+        return 0 if re.match(dates.EARLY_YEAR, cell) else 3
     if len(cell) < _SHORTEST_COUNT or not re.match(_COUNT, cell):
         return 0
     (seconds,), (is_unix,) = _from_counts(np.array([float(cell.replace(",", "."))]))
@@ -160,8 +151,8 @@ def has_local_offsets(column: Column, cells: Iterable[str]) -> bool:
     """Whether any of these cells of the column has an offset from UTC other than 0."""
     if zone := getattr(column.cells.type, "tz", None):
         return zone.removeprefix("Etc/") not in ("UTC", "GMT", "+00:00")
-    stamps = filter(None, (re.match(STAMP, respell(cell)) for cell in cells))
-    return any(parse_day(stamp["before"], stamp["after"]).offset_seconds for stamp in stamps)
+    stamps = filter(None, (re.match(dates.STAMP, dates.respell(cell)) for cell in cells))
+    return any(dates.parse_day(stamp["before"], stamp["after"]).offset_seconds for stamp in stamps)
 
 
 def _as_timestamps(column: Column) -> pa.Array | None:
@@ -188,12 +179,12 @@ def _parse_text(column: Column, keep_zoned: bool) -> Times:
         cells, places = distinct(text.filter(rare))
         spelled = pa.array(map(_with_midnight, cells), pa.string())
         text = pc.replace_with_mask(text, pa.array(rare), spelled.take(places))
-    parts = pc.extract_regex(text, STAMP)
+    parts = pc.extract_regex(text, dates.STAMP)
     before, clock, after = (part.fill_null("") for part in parts.flatten())
     keys, day_of = distinct(pc.binary_join_element_wise(before, after, "\n"))
-    days = [parse_day(*key.split("\n")) for key in keys]
+    days = [dates.parse_day(*key.split("\n")) for key in keys]
     clocks, clock_of = distinct(clock)
-    seconds = np.array([parse_clock(cell) if cell else -1 for cell in clocks], float)[clock_of]
+    seconds = np.array([dates.parse_clock(c) if c else -1 for c in clocks], float)[clock_of]
     seconds[seconds < 0] = np.nan
     meridiem = np.array([day.meridiem for day in days], "U1")[day_of]
     seconds[(meridiem == "a") & (seconds >= 13 * 3600)] = np.nan
@@ -222,8 +213,8 @@ def _stated_order(column: Column, days: dict[str, Seconds]) -> str | None:
 
 
 def _with_midnight(cell: str) -> str:
-    cell = respell(cell)
-    return cell if re.match(STAMP, cell) else f"{cell} 00:00"
+    cell = dates.respell(cell)
+    return cell if re.match(dates.STAMP, cell) else f"{cell} 00:00"
 
 
 def _year_may_lead(keys: list[str], dmy: Seconds, mdy: Seconds, ymd: Seconds) -> bool:

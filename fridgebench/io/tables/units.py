@@ -12,15 +12,7 @@ from numpy.typing import NDArray
 
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.io.tables.numbers import Numbers, parse_numbers
-from fridgebench.io.tables.table import (
-    AmbiguityError,
-    Column,
-    Table,
-    distinct,
-    name_key,
-    name_stem,
-    quoted,
-)
+from fridgebench.io.tables.table import AmbiguityError, Column, Table, name_key, name_stem, quoted
 from fridgesim.outputs import OUTPUTS, SENSORS
 
 
@@ -160,9 +152,8 @@ def stated_unit(column: Column, name: str, sensor: str, energy: bool = False) ->
         unit, marked = inner, True
     for cell in column.unit.splitlines():
         _, inner, inner_marked = _split_unit(cell)
-        if (below := parse_unit(cell) or (inner_marked and inner)) and (
-            below.stored in fitting or unit is None
-        ):
+        below = parse_unit(cell) or (inner_marked and inner)
+        if below and (below.stored in fitting or unit is None):
             unit, marked = below, True
     if unit is None or (unit.stored not in fitting and (not marked or stored.name == "on/off")):
         return _unit_above(column.above, fitting)
@@ -199,7 +190,7 @@ def parse_readings(table: Table, column: Column, unit: Unit, decimal: str | None
     """A sensor's numbers, before they are converted from `unit`."""
     switch, small = unit.name == "on/off", unit.name in _NEVER_THOUSANDS
     if unit.stored == "min":
-        cells, places = distinct(column.text())
+        cells, places = column.distinct()
         spelled = pa.array([_DURATION.sub(_as_seconds, cell) for cell in cells], pa.string())
         column = replace(column, cells=spelled.take(places))
     return parse_numbers(table, column, switch=switch, small=small, decimal=decimal)

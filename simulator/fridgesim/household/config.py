@@ -7,19 +7,13 @@ from fridgesim.config import LONGEST_RECORD, midnight
 from fridgesim.draws import Draws
 from fridgesim.faults import HOUSEHOLD_FAULTS
 from fridgesim.outputs import DAY, SENSORS, YEAR
-from fridgesim.validation import Checked, require, require_known, require_within
+from fridgesim.validation import Checked, require, require_known
 
 _KINDS = {"fridge-freezer": 52, "larder": 24, "chest": 24}
 
 
-class _Bounded(Checked):
-    def _within(self, **bounds: tuple[float, float]) -> None:
-        for name, (low, high) in bounds.items():
-            require_within(name, getattr(self, name), low, high)
-
-
 @dataclass(frozen=True)
-class Cabinet(_Bounded):
+class Cabinet(Checked):
     """One compartment. Conductances are in W/K and heat capacities in J/K."""
 
     target_c: float
@@ -35,7 +29,7 @@ class Cabinet(_Bounded):
 
 
 @dataclass(frozen=True)
-class Circuit(_Bounded):
+class Circuit(Checked):
     """`cooling_w` and `power_w` hold with the plate at `plate_c` and the condenser at 45 °C.
 
     The refrigerant follows the plate's temperature by the share `coupling`, as the capillary
@@ -62,7 +56,7 @@ class Circuit(_Bounded):
 
 
 @dataclass(frozen=True)
-class Thermostat(_Bounded):
+class Thermostat(Checked):
     """It stops the compressor `band_c` below where it starts it.
 
     It senses the freezer's air if there is one, else the fridge's, or with `on_plate` the plate.
@@ -76,7 +70,7 @@ class Thermostat(_Bounded):
 
 
 @dataclass(frozen=True)
-class Heater(_Bounded):
+class Heater(Checked):
     """A frost-free fridge defrosts after every `running_hours` of its compressor."""
 
     power_w: float = 180.0
@@ -88,7 +82,7 @@ class Heater(_Bounded):
 
 
 @dataclass(frozen=True)
-class Room(_Bounded):
+class Room(Checked):
     """The room's mean, its yearly and daily amplitudes, and the noise of weather and mains."""
 
     mean_c: float = 20.0
@@ -103,7 +97,7 @@ class Room(_Bounded):
 
 
 @dataclass(frozen=True)
-class Habits(_Bounded):
+class Habits(Checked):
     """The owners' habits. Door openings are per day, and the other rates per year."""
 
     openings: float = 25.0
@@ -119,7 +113,7 @@ class Habits(_Bounded):
 
 
 @dataclass(frozen=True)
-class Logger(_Bounded):
+class Logger(Checked):
     """Logs a row every `step_min` minutes. Gaps take about the share `missing` of the time.
 
     A row has the mean power since the last one or, if `samples` is set, the instantaneous power.
@@ -136,7 +130,7 @@ class Logger(_Bounded):
 
 
 @dataclass(frozen=True)
-class HouseholdConfig(_Bounded):
+class HouseholdConfig(Checked):
     """The configuration of one household fridge. The default is a fridge-freezer.
 
     >>> HouseholdConfig("mine", minutes=1440, fridge=None).sensors[0]
@@ -198,18 +192,11 @@ def sample_household(name: str, seed: int, days: int = 365) -> HouseholdConfig:
     is_larder, is_chest = kind == "larder", kind == "chest"
     inverter, frost_free = draws.chance(0.1), draws.chance(0.5) and kind == "fridge-freezer"
     on_plate = draws.chance(0.7) and is_larder and not inverter
-    room = Room(
-        uniform(18, 24),
-        uniform(1, 3.5) * (0.8 if is_larder else 1.6),
-        uniform(0.3, 1.5),
-        spread(0.6, 1.8),
-        spread(0.002, 0.01),
-    )
+    mean_c, seasonal_c = uniform(18, 24), uniform(1, 3.5) * (0.8 if is_larder else 1.6)
+    room = Room(mean_c, seasonal_c, uniform(0.3, 1.5), spread(0.6, 1.8), spread(0.002, 0.01))
     fridge_c, freezer_c = uniform(3.5, 6.5), uniform(-22, -17)
-    fridge_wall, freezer_wall = (
-        uniform(1.3 if is_larder else 0.8, 2),
-        uniform(0.8, 1.5) if is_chest else uniform(0.4, 1),
-    )
+    fridge_wall = uniform(1.3 if is_larder else 0.8, 2)
+    freezer_wall = uniform(0.8, 1.5) if is_chest else uniform(0.4, 1)
     fridge_w = 0 if is_chest else fridge_wall * (room.mean_c - fridge_c)
     freezer_w = 0 if is_larder else freezer_wall * (room.mean_c - freezer_c)
     duty, efficiency = spread(0.28, 0.56), uniform(1.4, 1.7)
@@ -218,12 +205,9 @@ def sample_household(name: str, seed: int, days: int = 365) -> HouseholdConfig:
     duty = (fridge_w + freezer_w) / cooling_w
     drop_k = uniform(20, 28) if is_larder else uniform(11, 17)
     plate_c = round((fridge_c if is_larder else freezer_c) - drop_k, 2)
-    # A damper lets through a part of what the fridge's path could carry.
-    fridge_path = (
-        cooling_w / drop_k
-        if is_larder
-        else 3.5 * fridge_w / (fridge_c - plate_c) / (duty if frost_free else 1)
-    )
+    fridge_path = freezer_path = cooling_w / drop_k
+    if not is_larder:  # a damper lets through a part of what the fridge's path could carry
+        fridge_path = 3.5 * fridge_w / (fridge_c - plate_c) / (duty if frost_free else 1)
     circuit = Circuit(
         cooling_w,
         power_w,
@@ -239,33 +223,15 @@ def sample_household(name: str, seed: int, days: int = 365) -> HouseholdConfig:
     )
     heater = Heater(spread(180, 550), spread(3.5, 11), spread(0.65, 1.5))
     step = draws.choice([1, 2, 5, 10], [6, 1, 2, 1])
-    return HouseholdConfig(
-        name,
-        days * DAY,
-        (date(2025, 1, 1) + timedelta(draws.integer(0, 364))).isoformat(),
-        fridge=None if is_chest else cabinet(fridge_c, fridge_wall, fridge_path),
-        freezer=None if is_larder else cabinet(freezer_c, freezer_wall, cooling_w / drop_k),
-        circuit=circuit,
-        thermostat=Thermostat(
-            round(drop_k * uniform(0.62, 0.8), 2)
-            if on_plate
-            else spread(1.6, 3.5)
-            if is_larder
-            else spread(2.4, 5.5),
-            on_plate,
-        ),
-        heater=heater if frost_free else None,
-        room=room,
-        habits=Habits(
-            spread(1, 6) if is_chest else spread(8, 50),
-            spread(30, 200),
-            2,
-            spread(1, 6),
-            spread(0.3, 4),
-            2,
-            2,
-        ),
-        logger=Logger(
-            step, draws.chance(0.5), uniform(0.04, 0.22), spread(0.1, 1), spread(0.02, 0.15)
-        ),
-    )
+    start = (date(2025, 1, 1) + timedelta(draws.integer(0, 364))).isoformat()
+    fridge = None if is_chest else cabinet(fridge_c, fridge_wall, fridge_path)
+    freezer = None if is_larder else cabinet(freezer_c, freezer_wall, freezer_path)
+    air_band = (1.6, 3.5) if is_larder else (2.4, 5.5)
+    band_c = round(drop_k * uniform(0.62, 0.8), 2) if on_plate else spread(*air_band)
+    openings = spread(1, 6) if is_chest else spread(8, 50)
+    habits = Habits(openings, spread(30, 200), dial_turns=spread(1, 6), boosts=spread(0.3, 4))
+    samples, missing = draws.chance(0.5), uniform(0.04, 0.22)
+    logger = Logger(step, samples, missing, spread(0.1, 1), spread(0.02, 0.15))
+    controls = (Thermostat(band_c, on_plate), heater if frost_free else None)
+    parts = (fridge, freezer, circuit, *controls, room, habits, logger)
+    return HouseholdConfig(name, days * DAY, start, *parts)

@@ -62,17 +62,14 @@ def hourly_life(config: HouseholdConfig, seed: int) -> NDArray[np.void]:
     life["activity"] = np.repeat(days, 24)[:count]
 
     for hour, own in events("warm loads", habits.warm_loads):
-        kilojoules, hours = (
-            own.log_uniform(20, 300) * (4 if own.chance(0.04) else 1),
-            own.integer(2, 8),
-        )
+        kilojoules = own.log_uniform(20, 300) * (4 if own.chance(0.04) else 1)
+        hours = own.integer(2, 8)
         life["load_w"][hour : hour + hours] += kilojoules / 3.6 / hours
     for hour, own in events("holidays", habits.holidays):
         away = life[hour : hour + own.integer(3, 16) * 24]
         away["activity"] = away["load_w"] = 0
-        away["room_c"] -= (
-            own.uniform(0, 1) * room.weather_c * np.minimum(1, np.arange(len(away)) / 24)
-        )
+        cooler_k = own.uniform(0, 1) * room.weather_c
+        away["room_c"] -= cooler_k * np.minimum(1, np.arange(len(away)) / 24)
     for hour, own in events("dial", habits.dial_turns):
         life["dial_c"][hour:] = own.uniform(-2.5, 2.5)
     for flag, per_year, hours_range in (

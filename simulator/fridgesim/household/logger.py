@@ -41,10 +41,8 @@ def logged(
         if name == "power_w":
             means = rows[name][: len(kept) * step].reshape(-1, step).mean(axis=1)
             values, noise = kept["sample_w"] if logger.samples else means, logger.noise_w
-        own_key = key ^ np.uint64(at << 56)
-        _measure(
-            values, noise, 10.0 ** OUTPUTS[name].decimals, own_key, first // step, out[::step, at]
-        )
+        scale, own_key = 10.0 ** OUTPUTS[name].decimals, key ^ np.uint64(at << 56)
+        _measure(values, noise, scale, own_key, first // step, out[::step, at])
     np.maximum(power := out[:, config.sensors.index("power_w")], 0, out=power)
     for start, end in gaps[(gaps[:, 1] > first) & (gaps[:, 0] < first + len(out))] - first:
         out[max(start, 0) : end] = np.nan

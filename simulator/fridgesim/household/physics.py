@@ -4,7 +4,7 @@ Units are W, J, K and seconds.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from fridgesim.faults import HOUSEHOLD_FAULTS
 from fridgesim.household.config import HouseholdConfig
 from fridgesim.noise import uniform
 from fridgesim.outputs import DAY, HOUR
+from fridgesim.state import Record, record_type
 
 LEAK, CONDENSER, SEAL, HEATER, THERMOSTAT, RELAY = range(len(HOUSEHOLD_FAULTS))
 NO_FAULT = -1
@@ -36,8 +37,6 @@ LEAK_EVAPORATING_K, LEAK_STARVED_SHARE = -18.0, 0.35
 CONDENSER_BLOCKED_SHARE = 0.6
 SEAL_WALL_GAIN, SEAL_FROST_GAIN = 1.2, 1.0
 
-Record = Any
-
 STEP_S, STEPS = 10.0, 6
 START_PEAK_S = 1.0
 LEAST_REST_S = 180.0
@@ -49,53 +48,17 @@ INVERTER_RANGE_K = 8.0
 # The share of a day's openings in each hour.
 _USE = np.array([1, 0, 0, 0, 0, 1, 4, 9, 8, 4, 3, 5, 9, 6, 3, 3, 5, 9, 11, 8, 5, 3, 2, 1]) / 100
 
-ROW_NAMES = (
-    *("temp_fridge_c", "temp_freezer_c", "ambient_temp_c", "evaporator_temp_c", "condenser_temp_c"),
-    *(
-        "compressor_state",
-        "defrost_state",
-        "door_open",
-        "power_w",
-        "frost_thickness_mm",
-        "sample_w",
-    ),
+ROW = record_type(
+    f8="temp_fridge_c temp_freezer_c ambient_temp_c evaporator_temp_c condenser_temp_c "
+    "compressor_state defrost_state door_open power_w frost_thickness_mm sample_w"
 )
-ROW = np.dtype([(name, "f8") for name in ROW_NAMES])
-CABINET = np.dtype(
-    [
-        (name, "f8")
-        for name in (
-            "air_c",
-            "food_c",
-            "target_c",
-            "wall",
-            "evaporator",
-            "food",
-            "per_air",
-            "per_food",
-        )
-    ]
-)
-_STATE = ("plate_c", "condenser_c", "frost_mm", "rested_s", "ran_s", "defrost_left_s", "retry_s")
-_SETTINGS = (
-    *(
-        "cooling_w",
-        "power_w",
-        "rated_plate_c",
-        "coupling",
-        "per_plate",
-        "condenser",
-        "per_condenser",
-    ),
-    *("least_speed", "start_peak", "standby_w", "light_w", "band_c", "openings"),
-    *("heater_w", "defrost_after_s", "frost_mm_per_s"),
-)
-MACHINE = np.dtype(
-    [
-        *((name, "f8") for name in (*_STATE, *_SETTINGS)),
-        *((name, "?") for name in ("wanted", "on_plate", "has_fridge", "has_freezer")),
-    ],
-    align=True,
+CABINET = record_type(f8="air_c food_c target_c wall evaporator food per_air per_food")
+_STATE = "plate_c condenser_c frost_mm rested_s ran_s defrost_left_s retry_s"
+_CIRCUIT = "cooling_w power_w coupling condenser least_speed start_peak standby_w light_w"
+MACHINE = record_type(
+    f8=f"{_STATE} {_CIRCUIT} rated_plate_c per_plate per_condenser band_c openings "
+    "heater_w defrost_after_s frost_mm_per_s",
+    bool="wanted on_plate has_fridge has_freezer",
 )
 
 
@@ -111,13 +74,16 @@ class Health(NamedTuple):
 
 
 @equation
-def health_under(fault: int, severity: float) -> Health:
-    """`fault` is an index in `HOUSEHOLD_FAULTS`. The last three ignore the severity."""
-    leak, dirt, seal = (
-        severity * (fault == LEAK),
-        severity * (fault == CONDENSER),
-        severity * (fault == SEAL),
-    )
+def health_at(t: int, failure: Record) -> Health:
+    """Its `fault` is an index in `HOUSEHOLD_FAULTS`. The last three ignore the severity."""
+    fault, severity = NO_FAULT, 0.0
+    elapsed = t - failure.degradation_start
+    if elapsed >= 0:
+        progress = min(1.0, elapsed / (failure.failure_start - failure.degradation_start))
+        fault, severity = failure.fault, failure.strength * progress**failure.shape
+    leak = severity * (fault == LEAK)
+    dirt = severity * (fault == CONDENSER)
+    seal = severity * (fault == SEAL)
     return Health(
         LEAK_EVAPORATING_K * leak,
         1 - LEAK_STARVED_SHARE * leak,
@@ -134,12 +100,9 @@ def health_under(fault: int, severity: float) -> Health:
 def compressor(evaporating_k: float, condenser_c: float) -> tuple[float, float]:
     """Cooling and power as shares of the rated ones, with the refrigerant this much warmer."""
     condensing_k = condenser_c - RATED_CONDENSER_C
-    return (
-        math.exp(
-            COOLING_PER_EVAPORATING_K * evaporating_k + COOLING_PER_CONDENSING_K * condensing_k
-        ),
-        math.exp(POWER_PER_EVAPORATING_K * evaporating_k + POWER_PER_CONDENSING_K * condensing_k),
-    )
+    cooling = COOLING_PER_EVAPORATING_K * evaporating_k + COOLING_PER_CONDENSING_K * condensing_k
+    power = POWER_PER_EVAPORATING_K * evaporating_k + POWER_PER_CONDENSING_K * condensing_k
+    return math.exp(cooling), math.exp(power)
 
 
 @equation
@@ -165,18 +128,13 @@ def initial_records(config: HouseholdConfig) -> tuple[NDArray[np.void], NDArray[
     machine, cabinets = np.zeros(1, MACHINE), np.zeros(2, CABINET)
     for record, one in zip(cabinets, (config.fridge, config.freezer), strict=True):
         if one is not None:
-            record["air_c"] = record["food_c"] = record["target_c"] = machine["plate_c"] = (
-                one.target_c
-            )
-            record["wall"], record["evaporator"], record["food"] = (
-                one.wall,
-                one.evaporator,
-                one.food,
-            )
+            record["air_c"] = record["food_c"] = machine["plate_c"] = one.target_c
+            for name in ("target_c", "wall", "evaporator", "food"):
+                record[name] = getattr(one, name)
             record["per_air"], record["per_food"] = 1 / one.air_capacity, 1 / one.food_capacity
     circuit, heater = config.circuit, config.heater
     settings = {
-        **{name: value for name, value in vars(circuit).items() if name in _SETTINGS},
+        **{name: getattr(circuit, name) for name in _CIRCUIT.split()},
         **vars(config.thermostat),
         "rated_plate_c": circuit.plate_c,
         "per_plate": 1 / circuit.evaporator_capacity,
@@ -204,9 +162,8 @@ def wanted_speed(m: Record, cabinet: Record, hour: Record, health: Health) -> fl
         above = cabinet.air_c - cabinet.target_c - hour.dial_c
         start, stop = m.band_c / 2, -m.band_c / 2
     forced = health.stuck or hour.boost
-    m.wanted = forced or (
-        above > stop if m.wanted else above > start and m.rested_s >= LEAST_REST_S
-    )
+    starts = above > start and m.rested_s >= LEAST_REST_S
+    m.wanted = forced or (above > stop if m.wanted else starts)
     if not m.wanted or m.defrost_left_s > 0 or hour.unpowered:
         return 0.0
     return 1.0 if forced else float(min(1.0, m.least_speed + max(0.0, above) / INVERTER_RANGE_K))
@@ -306,15 +263,7 @@ def run_minutes(
         t, row = first_minute + offset, rows[offset]
         while t >= failures[upcoming].failure_end:
             upcoming += 1
-        failure, hour = failures[upcoming], hours[t // HOUR]
-        health = health_under(NO_FAULT, 0.0)
-        if t >= failure.degradation_start:
-            progress = (t - failure.degradation_start) / (
-                failure.failure_start - failure.degradation_start
-            )
-            health = health_under(
-                failure.fault, failure.strength * min(1.0, progress) ** failure.shape
-            )
+        health, hour = health_at(t, failures[upcoming]), hours[t // HOUR]
         room_c = hour.room_c + (hours[t // HOUR + 1].room_c - hour.room_c) * (t % HOUR) / HOUR
         opening = m.openings * hour.activity * _USE[t % DAY // HOUR] / HOUR
         chance, open_steps = uniform(key, 2 * t), 0

@@ -28,9 +28,8 @@ def simulate_household(
     require(isinstance(config, HouseholdConfig), "config must be a HouseholdConfig.")
     check_seed(seed)
     planned = plan_household_failures(config, seed) if failures is None else tuple(failures)
-    return Simulation(
-        config.sensors, np.concatenate(list(household_chunks(config, seed, planned))), planned
-    )
+    values = np.concatenate(list(household_chunks(config, seed, planned)))
+    return Simulation(config.sensors, values, planned)
 
 
 def household_chunks(
@@ -47,11 +46,8 @@ def household_chunks(
     codes, step = tuple(HOUSEHOLD_FAULTS), config.logger.step_min
     check_failures(failures, codes)
     keys, gaps = streams(seed, config.name), logger.logger_gaps(config, seed)
-    carried = (
-        *physics.initial_records(config),
-        hourly_life(config, seed),
-        failure_table(failures, codes),
-    )
+    plans = (hourly_life(config, seed), failure_table(failures, codes))
+    carried = (*physics.initial_records(config), *plans)
     size, before = max(1, chunk_minutes // step) * step, None
     for first in range(0, config.minutes, size):
         rows = np.zeros(step - 1 + min(size, config.minutes - first), physics.ROW)

@@ -90,10 +90,4 @@ def upper_threshold(high_c: float, shift_in_warm_room_c: float, ambient_c: float
 
 @equation
 def compressor_on(was_on: bool, defrosting: bool, any_too_warm: bool, all_cold: bool) -> bool:
-    if defrosting:
-        return False
-    if any_too_warm:
-        return True
-    if all_cold:
-        return False
-    return was_on
+    return not defrosting and (any_too_warm or (was_on and not all_cold))

@@ -144,7 +144,7 @@ def test_a_full_disk_and_a_kill_lose_nothing(root, append, minutes, monkeypatch)
 
     append(rows("2024-03-13 10:00"))
     with monkeypatch.context() as patch:
-        patch.setattr("fridgebench.io.importing.recording.flush_to_disk", fill_the_disk)
+        patch.setattr("fridgebench.data.store.flush_to_disk", fill_the_disk)
         with pytest.raises(OSError, match="No space"):
             append(rows("2024-03-13 10:01"))
     (root / "recordings/kitchen").rename(root / "recordings/.kitchen.replaced")

@@ -85,6 +85,12 @@ def test_true_watts_get_no_warning(values, units):
     assert not read_recording(frame(values, "power_w"), units=units).warnings
 
 
+def test_a_warm_day_after_cold_ones_is_not_taken_for_tenths(tmp_path):
+    import_recording(frame([4, 5] * 50, "temp_fridge_c"), tmp_path, "kitchen")
+    warm = frame([18, 19, 20, 20], "temp_fridge_c", "2026-03-15")
+    assert not import_recording(warm, tmp_path, "kitchen", append=True).warnings
+
+
 @pytest.mark.parametrize(("unit", "version"), [("0.1W", 2), ("kW", 1)])
 def test_only_a_factor_needs_the_second_version(tmp_path, unit, version):
     import_recording(frame([1], "power_w"), tmp_path, "kitchen", units={"power_w": unit})

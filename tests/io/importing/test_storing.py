@@ -59,7 +59,7 @@ def test_a_full_disk_leaves_the_earlier_import_as_it_was(root, monkeypatch):
     def fill_the_disk(folder):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("fridgebench.io.importing.recording.flush_to_disk", fill_the_disk)
+    monkeypatch.setattr("fridgebench.data.store.flush_to_disk", fill_the_disk)
     with pytest.raises(OSError, match="No space"):
         import_recording(readings(90), root, "kitchen", overwrite=True)
     assert stored_power(root) == 80
