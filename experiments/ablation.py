@@ -34,9 +34,7 @@ def table(results: dict[str, list[Result]]) -> Iterator[str]:
     for known, (scaling, setting) in ROWS.items():
         runs = results[scaling]
         cells = [_mean(name, [run.settings[setting][name] for run in runs]) for name in COLUMNS]
-        bounds = interval(
-            COLUMNS[-1], intervals([run.tallies(run.raised(setting)) for run in runs])
-        )
+        bounds = interval(COLUMNS[-1], intervals([run.tallies_in(setting) for run in runs]))
         yield f"| {known} | `scaling={scaling}`, {setting} | {' | '.join(cells)} {bounds} |"
     for setting, theirs in PAPER.items():
         theirs = {**theirs, "detection_rate": theirs["detected"] / 59}

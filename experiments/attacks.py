@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from fridgebench.evaluation.task import Task
 from numpy.typing import NDArray
 
 from fridgebaselines import Calendar, Periodic, Random
@@ -21,7 +22,6 @@ from fridgebench import FleetSpec, Fridge, Readings, load_fleet
 from fridgebench.data.fleet import Fleet
 from fridgebench.evaluation.building import build_task
 from fridgebench.evaluation.evaluate import run_transfer
-from fridgebench.evaluation.task import Task
 from fridgebench.evaluation.tracks import named_track, track_names
 from fridgebench.metrics.detection import headline
 from fridgebench.terminal import plain_errors, say

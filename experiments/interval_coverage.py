@@ -20,8 +20,7 @@ from fridgebench.data.fridge import SampleFile
 from fridgebench.data.readings import FIRST_WEEK
 from fridgebench.metrics.detection import Metrics, headline
 from fridgebench.metrics.intervals import Interval, intervals, paired_difference
-from fridgebench.metrics.protocol import FALSE_ALERT_COST
-from fridgebench.metrics.tally import Event, Tally
+from fridgebench.metrics.tally import FALSE_ALERT_COST, Event, Tally
 from fridgesim.outputs import YEAR
 
 Floats = NDArray[np.float64]

@@ -116,14 +116,14 @@ def prepare(name: str, root: Path, size: int) -> Callable[[], object]:
         return lambda: sum(1 for _ in stream.loader())
 
     from fridgebaselines import Autologistic
-    from fridgebench.evaluation.answers import Question, answers_to
+    from fridgebench.evaluation.predictions import ScoringJob, predict
     from fridgebench.evaluation.settings import Adapted
 
     model, training = Autologistic(), load_fleet(root, generate=True, fleet=FleetSpec(8))
     model.fit(training.select("train"))
-    answers_to(Question(model, training[0], training[0], [Adapted()]))
+    predict(ScoringJob(model, training[0], training[0], [Adapted()]))
     (fridge,) = load_fleet(root, generate=True, fleet=spec)
-    return lambda: answers_to(Question(model, fridge, fridge, [Adapted()]))
+    return lambda: predict(ScoringJob(model, fridge, fridge, [Adapted()]))
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ import pytest
 
 from fridgebench import FleetSpec, commands, load_fleet
 from fridgebench.engine import spare_the_collector
-from fridgebench.leaderboard.batches import WORKER_ENVIRONMENT
+from fridgebench.leaderboard.jobs import WORKER_ENVIRONMENT
 from tests.support import SHARED_SETTINGS, SMALL_FLEET
 
 

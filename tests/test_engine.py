@@ -6,6 +6,7 @@ import socket
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -15,7 +16,6 @@ from fridgebench import FleetSpec, FridgeBenchError, engine, load_fleet
 from fridgebench.engine import Engine
 from fridgebench.io.roots import generation
 from fridgebench.io.roots.loading import ensure_fleet
-from fridgebench.io.roots.spec import resolve
 from tests.cluster import LOOPBACK, dask_cluster, kill, worker_pids
 from tests.support import CHECKOUT
 from tests.tiny import TINY, contents, output_of, start_python
@@ -74,9 +74,9 @@ def test_the_generate_command_writes_the_same_fleet_on_a_cluster(client, tmp_pat
 
 
 def test_a_worker_that_cannot_see_the_root_says_so(client, tmp_path):
-    job = generation._Job(resolve(TINY, 0).members[0], 0, None, tmp_path / "unshared" / "draft")
+    store = partial(generation._stored, tmp_path / "unshared" / "draft", 0, None)
     with pytest.raises(FridgeBenchError, match="A worker cannot see"):
-        list(Engine(address=client.scheduler.address).run(generation._simulate, [job]))
+        list(Engine(address=client.scheduler.address).run(store, resolve(TINY, 0).members[:1]))
 
 
 def test_a_job_that_ends_every_worker_that_takes_it_is_reported(client, monkeypatch):

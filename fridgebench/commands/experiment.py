@@ -9,13 +9,10 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from fridgebench.commands.searching import is_search
-from fridgebench.commands.sweeps import failure_noted
+from fridgebench.commands.sweeps import failure_noted, is_search
 from fridgebench.errors import FridgeBenchError, ModelError
 from fridgebench.resources import CONF_FOLDER
 from fridgebench.terminal import plain_errors, say
-
-_CONFIGS, _PENDING_CONFIGS = ".hydra", ".hydra-unfinished"
 
 
 @hydra.main(config_path=str(CONF_FOLDER), config_name="experiment", version_base="1.3")
@@ -35,22 +32,28 @@ def main(config: DictConfig) -> float:
 
 def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
     # Imported here so that --help does not wait for pandas and Matplotlib.
-    from fridgebench.commands.settings import own_arguments, plain_settings
     from fridgebench.evaluation import building
-    from fridgebench.evaluation.distributed import is_follower
-    from fridgebench.evaluation.evaluate import run_transfer
-    from fridgebench.evaluation.run_folder import RESULT, move_aside
+    from fridgebench.evaluation.building import own_arguments, plain_settings
+    from fridgebench.evaluation.evaluate import evaluate_on
+    from fridgebench.evaluation.run_folder import (
+        CONFIGS,
+        PENDING_CONFIGS,
+        RESULT,
+        is_follower,
+        move_aside,
+    )
     from fridgebench.evaluation.settings import setting_from
     from fridgebench.evaluation.tracks import track_from
     from fridgebench.metrics.alerts import quiet_choices
-    from fridgebench.metrics.protocol import choose_protocol
+    from fridgebench.metrics.tally import choose_protocol
     from fridgebench.models.interface import capabilities
     from fridgebench.reports.tables import show_result, show_validation
 
     if not (folder / RESULT).exists():
         _adopt_configs(folder)
     settings = plain_settings(config)
-    model = building.build_model(own_arguments(settings["model"], overrides))
+    model_config = own_arguments(settings["model"], overrides)
+    model = building.build_model(model_config)
     track = track_from(own_arguments(settings["track"], overrides, "track"))
     extra = [setting_from(settings["setting"])] if "setting" in settings else []
     choose_protocol(settings["protocol"]["name"], [])  # refused before a fleet is simulated
@@ -63,16 +66,14 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
         )
     spec, engine = building.fleet_spec(settings, track), building.build_engine(settings)
     fleet = building.open_data(settings["data"], spec, settings["seed"], engine, progress=True)
-    task = building.build_task(fleet, track, settings)
+    testbed = building.build_testbed(fleet, track, settings)
     with engine.spreading(may_fork=capabilities(model).forkable is True):
-        result = run_transfer(
-            model, task, quiet_hours=settings["quiet_hours"], extra_settings=extra, progress=True
-        )
+        result = evaluate_on(testbed, model, extra, progress=True, config=model_config)
         if not is_follower():
             try:
                 (show_validation if is_search(HydraConfig.get()) else show_result)(result.to_dict())
             finally:  # also when nobody reads the output any more
-                move_aside(folder, *[_CONFIGS] * (folder / _PENDING_CONFIGS).exists())
+                move_aside(folder, *[CONFIGS] * (folder / PENDING_CONFIGS).exists())
                 _adopt_configs(folder)
                 result.save(folder)
             say(f"Results and report.html are in {folder}")
@@ -82,6 +83,8 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
 
 def _adopt_configs(folder: Path) -> None:
     """Hydra writes its configs elsewhere first, so that a failed rerun keeps the earlier ones."""
-    if (folder / _PENDING_CONFIGS).exists():
-        shutil.rmtree(folder / _CONFIGS, ignore_errors=True)
-        (folder / _PENDING_CONFIGS).rename(folder / _CONFIGS)
+    from fridgebench.evaluation.run_folder import CONFIGS, PENDING_CONFIGS
+
+    if (folder / PENDING_CONFIGS).exists():
+        shutil.rmtree(folder / CONFIGS, ignore_errors=True)
+        (folder / PENDING_CONFIGS).rename(folder / CONFIGS)

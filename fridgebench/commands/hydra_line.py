@@ -10,7 +10,7 @@ from importlib import import_module
 
 import hydra
 
-from fridgebench.commands.searching import maximise_by_default
+from fridgebench.commands.sweeps import maximise_by_default
 from fridgebench.engine import spare_the_collector
 from fridgebench.errors import FridgeBenchError, needs_extra
 from fridgebench.resources import CONF_FOLDER
@@ -50,9 +50,13 @@ def as_meant(override: str, sweeps: bool) -> str:
     # Hydra's grammar refuses ~ and accents, and reads 2024_01 as a number.
     listed = re.fullmatch(r"\[(.*)\]", value)
     paths = (listed[1] if listed else value).split(",") if listed or sweeps else [value]
-    escaped = (os.path.expanduser(path.strip()).replace("'", r"\'") for path in paths)  # noqa: PTH111
-    quoted = ",".join(f"'{path}'" for path in escaped)
+    quoted = ",".join(_quoted(os.path.expanduser(path.strip())) for path in paths)  # noqa: PTH111
     return f"{key}=[{quoted}]" if listed else f"{key}={quoted}"
+
+
+def _quoted(text: str) -> str:
+    """In Hydra's grammar, backslashes are doubled before a quote, and nowhere else."""
+    return "'" + re.sub(r"\\+(?='|$)", r"\g<0>\g<0>", text).replace("'", r"\'") + "'"
 
 
 def _refuse_typos(words: list[str], config_name: str) -> None:

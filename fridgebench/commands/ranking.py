@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fridgebench.errors import FridgeBenchError, require_choice
+from fridgebench.errors import FridgeBenchError
 from fridgebench.resources import CONF_FOLDER
 from fridgebench.terminal import say
 
@@ -56,64 +56,55 @@ def rank(
     """Rank a model or a finished run against the published results, without rerunning baselines."""
     import hydra
 
-    from fridgebench.commands.benchmark import model_settings
-    from fridgebench.commands.settings import resolved
-    from fridgebench.evaluation.tracks.registry import named_track, track_names, track_settings
-    from fridgebench.leaderboard.facts import Facts
-    from fridgebench.leaderboard.joining import comparable_rows, read_runs
+    from fridgebench.commands.benchmark import model_config
+    from fridgebench.evaluation.description import ModelDescription
+    from fridgebench.evaluation.run_folder import read_results
+    from fridgebench.evaluation.tracks import named_track
+    from fridgebench.leaderboard.board import Board
+    from fridgebench.leaderboard.entries import METADATA, read_submission
+    from fridgebench.leaderboard.joining import benchmark_settings, entry_of, require_comparable
     from fridgebench.leaderboard.pages import publish
-    from fridgebench.leaderboard.running import add_models, empty_board
-    from fridgebench.leaderboard.submissions import METADATA, read_submission
-    from fridgebench.resources import PUBLISHED_ALERTS
+    from fridgebench.leaderboard.planning import run_models
+    from fridgebench.leaderboard.published import read_published
 
     stated = {"inputs": inputs, "training_fridges": training_fridges}
-    Facts().updated(stated)  # refused before the model runs
+    ModelDescription().updated(stated)  # refused before the model runs
     sys.path.append(str(Path.cwd()))
-    folder, own, asked = Path(given).expanduser(), None, track and named_track(track).name
-    if folder.is_dir():
-        is_submission = (folder / METADATA).exists()
-        own = (
-            read_submission(folder, [asked or "reference"])
-            if is_submission
-            else read_runs(folder, name)
-        )
-        if asked not in (None, own.track):
-            raise FridgeBenchError(
-                f"{given} was run on the track {own.track!r}. Leave --track out."
-            )
-        if lacking := set(seed or ()) - set(own.fingerprints):
-            raise FridgeBenchError(f"{given} has no seed {min(lacking)}. Leave --seed out.")
+    folder, asked = Path(given).expanduser(), track and named_track(track).name
+    own, problems = None, list[str]()
+    if (folder / METADATA).exists():
+        own = read_submission(folder, [asked or "reference"])
+    elif folder.is_dir():
+        results, problems = read_results(folder)
+        own = entry_of(results, name, folder.resolve().name)
     elif len(folder.parts) > 1:
         raise FridgeBenchError(f"There is no folder {given}. Check the path.")
-    chosen, track = track, own.track if own else asked or "reference"
-    seeds = seed or list(own.fingerprints if own else ())
-    rows = comparable_rows(track, seeds, own, against and against / PUBLISHED_ALERTS.name)
-    described = track_settings(chosen or require_choice("track", track, track_names()))
-    if "version" in described:
-        described = {**described, "version": rows[0].facts.track_version}
+    if own and asked not in (None, own.task.track.removesuffix("-custom")):
+        raise FridgeBenchError(
+            f"{given} was run on the track {own.task.track!r}. Leave --track out."
+        )
+    if own and (lacking := set(seed or ()) - set(own.tasks)):
+        raise FridgeBenchError(f"{given} has no seed {min(lacking)}. Leave --seed out.")
+    seeds = seed or list(own.tasks if own else ())
+    published = read_published(own.task.track if own else asked or "reference", against)
+    require_comparable(published, seeds, own)
 
-    with hydra.initialize_config_dir(str(CONF_FOLDER), version_base="1.3"):
-        settings = resolved(hydra.compose("benchmark"))
-        settings |= {
-            "tracks": [described],
-            "quiet_hours": rows[0].facts.quiet_hours,
-            "seeds": seeds or list(rows[0].fingerprints),
-            "models": given,
-            "only": {},
-        }
-        settings["protocol"]["name"] = min(rows[0].protocols)
-        settings["data"]["recordings"] = recordings and str(recordings.absolute())
-        board = empty_board(settings)
-        for row in rows:  # before the model runs, as this refuses a fleet that differs here
-            board.add(row)
-        out.mkdir(parents=True, exist_ok=True)
+    settings = benchmark_settings(published, seeds, track, recordings)
+    board = Board.of(settings)
+    for row in published.entries:  # before the model runs, as this refuses a fleet that differs
+        board.add(row)
+    out.mkdir(parents=True, exist_ok=True)
+    if own is None:
+        with hydra.initialize_config_dir(str(CONF_FOLDER), version_base="1.3"):
+            own = next(
+                run_models(board, {**settings, "models": given}, model_config, out.absolute()), None
+            )
         if own is None:
-            mine = replace(board, scored={track: []})
-            add_models(mine, settings, model_settings, out.absolute())
-            if not mine.scored[track]:
-                raise FridgeBenchError(f"{given} failed, or does not apply to the track {track!r}.")
-            own = replace(mine.scored[track][0][0], name=f"{given} (yours)")
-    board.add(replace(own, name=name or own.name, facts=own.facts.updated(stated)))
+            raise FridgeBenchError(f"{given} failed, or does not apply to that track.")
+        own = replace(own, name=f"{given} (yours)")
+    board.add(replace(own, name=name or own.name, model=own.model.updated(stated)))
+    for problem in problems:
+        board.report(problem)
     publish(board, out)
     say(f"leaderboard.html, .md and .csv are in {out}")
 

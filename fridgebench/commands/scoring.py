@@ -58,10 +58,13 @@ def score(
     ] = None,
 ) -> None:
     """Score a list of alerts, or a table of risks, against the target fridges' failures."""
-    from fridgebench.evaluation.alert_lists import select_setting, tally_table
-    from fridgebench.evaluation.risk_tables import read_alerts_or_risks
+    from fridgebench.evaluation.alert_tables import (
+        read_alerts_or_risks,
+        select_setting,
+        tally_table,
+    )
     from fridgebench.evaluation.run_folder import quiet_hours_of, run_beside
-    from fridgebench.evaluation.task import Task
+    from fridgebench.evaluation.testbed import Testbed
     from fridgebench.evaluation.tracks import at_version, named_track
     from fridgebench.metrics.alerts import QUIET_HOURS, quiet_choices
     from fridgebench.metrics.detection import all_metrics
@@ -72,10 +75,10 @@ def score(
         track_version = run.get("track_version", 1)
     chosen = at_version(chosen, track_version or chosen.version)
     fleet = open_fleet(root, seed, fridges, add, chosen.field, chosen.household)
-    task = Task.of(fleet, chosen, protocol)
-    fleet, protocol = task.fleet, task.protocol
-    if chosen.note:
-        warn(chosen.note)
+    testbed = Testbed.of(fleet, chosen, protocol)
+    fleet, protocol, task = testbed.fleet, testbed.protocol, testbed.task
+    for note in filter(None, (chosen.note, testbed.caution)):
+        warn(note)
     quiet = quiet_choices(QUIET_HOURS if quiet_hours is None else quiet_hours)[0]
     table, named = read_alerts_or_risks(alerts, fleet, protocol, threshold, date_order, quiet)
     metrics, ignored = {}, 0
@@ -84,8 +87,8 @@ def score(
         if quiet_hours is None:
             quiet = quiet_hours_of(run, name)
         rows = select_setting(table, name, alerts)
-        tallies = tally_table(rows, task, alerts, quiet)
-        metrics[name] = {**chosen.metrics(tallies), **all_metrics(tallies)}
+        tallies = tally_table(rows, testbed, alerts, quiet)
+        metrics[name] = {**testbed.track_metrics(tallies), **all_metrics(tallies)}
         ignored += len(rows) - sum(tally.raised for tally in tallies)
     if ignored and "risk" not in table and len(tallies) == len(fleet.select("target")):
         warn(
@@ -95,8 +98,16 @@ def score(
     if as_json:
         # A run's own alerts.csv has both settings, and the adapted one is the headline.
         about = {"setting": settings[-1], "protocol": protocol, "fingerprint": fleet.fingerprint}
-        print(json.dumps({**about, **metrics[settings[-1]]}, indent=1))
+        print(
+            json.dumps(
+                {**about, "track": task.track, "fleet": task.fleet, **metrics[settings[-1]]},
+                indent=1,
+            )
+        )
         return
-    say(f"Track {track}, protocol {protocol}, fingerprint {fleet.fingerprint}")
+    say(
+        f"Track {task.track}, protocol {protocol}, fleet {task.fleet}, "
+        f"fingerprint {fleet.fingerprint}"
+    )
     show_table("", *tables.headline_table(metrics, beside_paper=False))
     say(tables.INTERVAL_NOTE)

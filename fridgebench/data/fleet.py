@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from fridgebench.data.fridge import SPLITS, Fridge, check_split, samples_digest
+from fridgebench.engine import Engine
 from fridgebench.errors import FridgeBenchError, UnknownFridgeError, unknown
 
 SELECTIONS = (*SPLITS, "all", "fit", "validation", "val", "test")
@@ -64,13 +65,14 @@ class Fleet:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of every value, time, split and failure; the same after an export to CSV."""
+        digests = dict(Engine().run(lambda one: (one, samples_digest(one)), self._fridges))
         summary = [
             [
                 fridge.name,
                 fridge.split,
                 fridge.start.isoformat(),
                 fridge.sensors,
-                samples_digest(fridge),
+                digests[fridge],
                 [
                     [e.degradation_start, e.failure_start, e.failure_end, e.fault_code]
                     for e in fridge.episodes

@@ -5,12 +5,14 @@ from __future__ import annotations
 import copy
 import hashlib
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from tokenize import TokenError
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from fridgebench.data.episodes import Episode, failure_log
 from fridgebench.data.readings import Readings, align, identified, sensor_index, spans_of
 from fridgebench.errors import DamagedStoreError, FridgeBenchError, require_choice
+from fridgebench.files import digest
 from fridgesim.annotations import annotate
 from fridgesim.outputs import HOUR, OUTPUTS, SENSORS
 
@@ -51,15 +54,46 @@ def check_split(split: str, known: Sequence[str] = SPLITS) -> str:
 
 
 @dataclass(frozen=True)
-class SampleFile:
-    """A stored `.npy` file of samples. It is mapped when used, so it pickles small."""
+class Provenance:
+    """All that decides a simulated fridge's values, as plain data."""
 
-    path: Path
+    config: Mapping[str, Any]
+    seed: int
+    field: Mapping[str, Any] | None
+    household: bool
+    equations: int
+
+    @classmethod
+    def of(cls, name: str, origin: Mapping[str, Any]) -> Provenance | None:
+        """What a fleet's `origin` says of the fridge of that name."""
+        if (config := origin.get("configs", {}).get(name)) is None:
+            return None
+        household = bool(origin.get("household"))
+        return cls(config, origin["seed"], origin["field"], household, origin["equations"])
+
+    @cached_property
+    def key(self) -> str:
+        return digest([self.config, self.seed, self.field, self.household, self.equations])
+
+
+class SampleSource(ABC):
+    """Samples that are read when they are used, so that a fridge pickles small."""
+
     minutes: int
     sha256: str
 
     def __len__(self) -> int:
         return self.minutes
+
+    @abstractmethod
+    def open(self, columns: int) -> NDArray[np.float32]: ...
+
+
+@dataclass(frozen=True)
+class SampleFile(SampleSource):
+    path: Path
+    minutes: int
+    sha256: str
 
     def open(self, columns: int) -> NDArray[np.float32]:
         """Map the file, if it still has the shape that its manifest gave."""
@@ -92,13 +126,13 @@ class Fridge:
         split: str,
         start: datetime,
         sensors: Sequence[str],
-        samples: NDArray[np.float32] | SampleFile,
+        samples: NDArray[np.float32] | SampleSource,
         episodes: Iterable[Episode] = (),
     ) -> None:
         """`samples` is float32 `[minutes, len(sensors)]`, NaN where nothing was measured."""
         if list(sensors) != sorted(set(sensors), key=sensor_index):
             raise FridgeBenchError("List each sensor once, in the order of SENSORS.")
-        if not isinstance(samples, SampleFile):
+        if not isinstance(samples, SampleSource):
             samples = np.ascontiguousarray(samples, np.float32)
             if samples.shape[1:] != (len(sensors),):
                 raise FridgeBenchError(f"samples needs a column per sensor, not {samples.shape}.")
@@ -110,6 +144,7 @@ class Fridge:
         self._columns: tuple[str | None, ...] = self._stored_sensors
         self._hidden: tuple[tuple[int, int], ...] = ()
         self._held: Readings | None = None
+        self._provenance: Provenance | None = None
 
     def __len__(self) -> int:
         return self._minutes
@@ -130,10 +165,10 @@ class Fridge:
         if self._held is not None:
             return self._held
         readings = align(*raw_samples(self), stopped_spans(self), self._hidden)
-        if not isinstance(self._source, SampleFile):
+        if not isinstance(self._source, SampleSource):
             return readings
         # Hashed, as the spans would reveal future failures.
-        facts = (self._source.sha256, len(self), self._columns, stopped_spans(self), self._hidden)
+        facts = (samples_key(self), len(self), self._columns, stopped_spans(self), self._hidden)
         return identified(readings, hashlib.sha256(repr(facts).encode()).digest())
 
     @property
@@ -178,26 +213,40 @@ def _as_decimals(readings: Readings, sensor: str) -> NDArray[np.float64]:
 def raw_samples(fridge: Fridge) -> tuple[NDArray[np.float32], tuple[str | None, ...]]:
     """The samples as stored, and each column's sensor (None for one that is withheld)."""
     source = fridge._source
-    if isinstance(source, SampleFile):
+    if isinstance(source, SampleSource):
         source = source.open(len(fridge._columns))
     return source[: len(fridge)], fridge._columns
 
 
-def has_samples(fridge: Fridge) -> bool:
-    """False for an outline: a fridge with only its failure log and its digest."""
-    return not isinstance(fridge._source, SampleFile) or fridge._source.path != Path()
+def provenance(fridge: Fridge) -> Provenance | None:
+    """None for a fridge that was imported, or made from a user's own samples."""
+    return fridge._provenance
+
+
+def with_provenance(fridge: Fridge, origin: Mapping[str, Any]) -> Fridge:
+    fridge._provenance = Provenance.of(fridge.name, origin)
+    return fridge
+
+
+def is_in_field(fridge: Fridge) -> bool:
+    return fridge._provenance is not None and fridge._provenance.field is not None
 
 
 def samples_digest(fridge: Fridge) -> str:
     source = fridge._source
-    if isinstance(source, SampleFile):
+    if isinstance(source, SampleSource):
         return source.sha256
     return hashlib.sha256(source.data).hexdigest()
 
 
+def samples_key(fridge: Fridge) -> str:
+    """Equal for equal samples. Unlike their digest, it never takes a simulation."""
+    return fridge._provenance.key if fridge._provenance else samples_digest(fridge)
+
+
 def identity(fridge: Fridge) -> Hashable:
     """Equal for two fridges that a model cannot tell apart."""
-    seen = (samples_digest(fridge), len(fridge), fridge._columns, fridge._hidden, fridge.episodes)
+    seen = (samples_key(fridge), len(fridge), fridge._columns, fridge._hidden, fridge.episodes)
     return fridge.name, fridge.start, *seen
 
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from fridgebench.data.episodes import Episode
 from fridgebench.data.fleet import Fleet
-from fridgebench.data.fridge import Fridge, SampleFile, check_name, raw_samples
+from fridgebench.data.fridge import Fridge, SampleFile, check_name, raw_samples, with_provenance
 from fridgebench.errors import DamagedStoreError, FridgeBenchError
 from fridgebench.files import digest, read_document, write_document
 
@@ -84,12 +84,13 @@ def open_store(folder: Path, verify: bool = False) -> Fleet:
     manifest = read_manifest(folder)
     try:
         fridges = [_open_fridge(folder.absolute(), entry, verify) for entry in manifest["fridges"]]
-        fleet = Fleet(fridges, manifest["origin"])
+        origin = manifest["origin"]
+        fleet = Fleet((with_provenance(fridge, origin) for fridge in fridges), origin)
         intact = fleet.fingerprint == manifest["fingerprint"]
         intact &= manifest.get("sha256") in (None, _sum(manifest))
     except DamagedStoreError:
         raise
-    except (KeyError, TypeError, ValueError, FridgeBenchError):
+    except (AttributeError, KeyError, TypeError, ValueError, FridgeBenchError):
         intact = False
     if not intact:
         raise DamagedStoreError(f"{folder / MANIFEST} was changed after it was written.")

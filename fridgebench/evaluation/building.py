@@ -1,29 +1,67 @@
-"""Turning Hydra's settings into models, fleets, tasks and engines."""
+"""From Hydra's config to plain settings, and from those to models, fleets and engines."""
 
 from collections import UserString
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from hydra.errors import InstantiationException
-from hydra.utils import instantiate
+from hydra.utils import instantiate, to_absolute_path
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge
 from fridgebench.engine import Engine
 from fridgebench.errors import FridgeBenchError, ModelError
 from fridgebench.evaluation.plugins import imported_class
-from fridgebench.evaluation.task import Task
+from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import Track
+from fridgebench.io.roots.generation import lazy_fleet
 from fridgebench.io.roots.loading import (
     open_imports,
     open_root,
     stored_fleets,
 )
-from fridgebench.io.roots.spec import FleetSpec
+from fridgebench.io.roots.spec import FleetSpec, resolve
+from fridgebench.io.roots.spec_dicts import spec_from_dict
 from fridgebench.models.interface import Model, require_model
 
 Settings = dict[str, Any]
+
+
+def resolved(config: DictConfig) -> Any:
+    try:
+        return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except OmegaConfBaseException as error:
+        reason = str(error).splitlines()[0]
+        raise FridgeBenchError(f"{reason}. Give it as {error.full_key}=VALUE.") from None
+
+
+def plain_settings(config: DictConfig) -> Settings:
+    """Plain values with absolute paths, which mean the same in any process and working folder."""
+    settings = resolved(config)
+    for group in ("model", "track", "protocol", "fleet", "engine", "data"):
+        if not isinstance(settings.get(group, {}), dict):
+            raise FridgeBenchError(f"{group} is a group of settings; see them with --help.")
+    for key in ("root", "recordings"):
+        path = settings["data"].get(key)
+        settings["data"][key] = None if path is None else absolute(path)
+    settings["fleet"]["add"] = [absolute(path) for path in as_list(settings["fleet"]["add"])]
+    return dict(settings)
+
+
+def absolute(path: object) -> str:
+    return to_absolute_path(str(Path(str(path)).expanduser()))
+
+
+def own_arguments(own: Settings, overrides: Iterable[str], group: str = "model") -> Settings:
+    """With `model._target_=` on the command line, the default model's arguments do not apply."""
+    keys = [override.partition("=")[0].lstrip("+").split(".") for override in overrides]
+    given = {key[1] for key in keys if key[0] == group and len(key) > 1}
+    if "_target_" in given and [group] not in keys:
+        return {key: value for key, value in own.items() if key in given}
+    return own
 
 
 def as_list(value: Any) -> list[Any]:
@@ -44,9 +82,7 @@ def build_model(settings: Mapping[str, Any]) -> Model:
 
 
 def fleet_spec(settings: Settings, track: Track) -> FleetSpec:
-    return FleetSpec(
-        settings["fleet"]["fridges"], settings["fleet"]["add"], track.field, track.household
-    )
+    return spec_from_dict({**settings["fleet"], "field": track.field, "household": track.household})
 
 
 def build_engine(settings: Settings) -> Engine:
@@ -59,7 +95,7 @@ def open_data(
     data: Settings, spec: FleetSpec, seed: int, engine: Engine, progress: bool = False
 ) -> Fleet:
     if data["root"] is None:
-        raise FridgeBenchError("data.root is null. Name a folder, such as data.root=data.")
+        return lazy_fleet(resolve(spec, seed))
     if data["generate"] not in (True, False, "auto"):
         raise FridgeBenchError(
             f"data.generate must be true, false or auto, not {data['generate']!r}."
@@ -75,7 +111,7 @@ def open_data(
 def recordings(track: Track, data: Settings) -> list[Fridge]:
     """The targets that `data.recordings` adds, or else the root's own."""
     root = data.get("recordings") or data["root"]
-    if not (found := [f for f in open_imports(Path(root)) if f.split == "target"]):
+    if not (found := [f for f in open_imports(Path(root)) if f.split == "target"] if root else []):
         raise FridgeBenchError(
             f"The track {track.name!r} needs recordings, and {root} has no imported target. Add "
             "some with `fridgebench import`, and give their root as data.recordings=ROOT."
@@ -83,10 +119,10 @@ def recordings(track: Track, data: Settings) -> list[Fridge]:
     return found
 
 
-def build_task(fleet: Fleet, track: Track, settings: Settings) -> Task:
+def build_testbed(fleet: Fleet, track: Track, settings: Settings) -> Testbed:
     if track.needs_recordings and settings["data"].get("recordings") is not None:
         fleet = Fleet([*fleet.select("train"), *recordings(track, settings["data"])], fleet.origin)
-    return Task.of(fleet, track, settings["protocol"]["name"])
+    return Testbed.of(fleet, track, settings["protocol"]["name"], settings["quiet_hours"])
 
 
 def _literal(value: Any) -> Any:

@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.errors import ModelError
-from fridgebench.metrics.prognosis import Outlook
+from fridgebench.metrics.prognosis import Prognosis
 from fridgebench.models.interface import Model, faults_of, life_of, model_name, risks_since
 from fridgesim.outputs import HOUR
 
 # float32 sums differ this much with the size of a batch.
 _RELATIVE_TOLERANCE = 1e-4
 _TOLERANCE_OF_LARGEST_RISK = 1e-5
+_TOLERANCE_OF_SPREAD = 1e-3
+_MOST_RANKS, _MOST_SHARE_OF_RANKS = 32, 0.02
 
 
 def cut_points(fridge: Fridge) -> list[int]:
@@ -71,10 +73,12 @@ def checked_risks(
     return risks
 
 
-def checked_outlook(model: Model, readings: Readings, cuts: Iterable[int], where: str) -> Outlook:
+def checked_prognosis(
+    model: Model, readings: Readings, cuts: Iterable[int], where: str
+) -> Prognosis:
     """The diagnosis and the remaining life, under the same check as the risks."""
     records = [*(readings[: cut * HOUR] for cut in cuts if 0 < cut < readings.hours), readings]
-    *short, whole = (Outlook(faults_of(model, one), life_of(model, one)) for one in records)
+    *short, whole = (Prognosis(faults_of(model, one), life_of(model, one)) for one in records)
     for faults, life in short:
         changed = {}
         if faults is not None and whole.faults is not None:
@@ -101,6 +105,28 @@ def _advice_on_training_mode(model: Model) -> str | None:
 
 
 def differences(one: NDArray[np.float64], other: NDArray[np.float64]) -> NDArray[np.intp]:
-    """The positions at which two series of risks differ by more than rounding."""
-    floor = _TOLERANCE_OF_LARGEST_RISK * np.ptp(one) if len(one) else 0.0
-    return np.flatnonzero(~np.isclose(one, other, rtol=_RELATIVE_TOLERANCE, atol=floor))
+    """The positions at which two series of risks differ by more than rounding.
+
+    Alerts depend on the order of the risks alone. So a change must be small beside their size,
+    beside their spread, and in rank: no offset, scale or sigmoid can hide it.
+    """
+    if np.array_equal(one, other):
+        return np.zeros(0, np.intp)
+    change, levels = np.abs(one - other), np.unique(one)
+    middle = np.median(levels)
+    by_size = _RELATIVE_TOLERANCE * np.abs(other) + _TOLERANCE_OF_LARGEST_RISK * np.ptp(one)
+    by_spread = _TOLERANCE_OF_SPREAD * (np.abs(one - middle) + np.median(np.abs(levels - middle)))
+    ranks = np.abs(levels.searchsorted(one) - levels.searchsorted(other))
+    return np.flatnonzero(
+        (change > np.minimum(by_size, by_spread + _rounding(one)))
+        | (ranks > max(_MOST_RANKS, _MOST_SHARE_OF_RANKS * len(levels)))
+    )
+
+
+def _rounding(risks: NDArray[np.float64]) -> NDArray[np.float64]:
+    """What rounding alone can do to risks that hardly vary: to their last bits, or to a logit."""
+    with np.errstate(over="ignore"):
+        is_single = (risks == risks.astype(np.float32)).all() and (risks % 1).any()
+    last_bits = np.abs(risks) * (1e-6 if is_single else 1e-13)
+    is_probability = risks.min() >= 0 and risks.max() <= 1
+    return last_bits + _RELATIVE_TOLERANCE * risks * (1 - risks) if is_probability else last_bits

@@ -1,13 +1,16 @@
 """Testing whether one model is significantly better than another."""
 
 from collections.abc import Sequence
+from itertools import cycle, islice, product
 from typing import NamedTuple
 
-from fridgebench.errors import FridgeBenchError, require_choice
+from fridgebench.errors import FridgeBenchError
+from fridgebench.evaluation.description import Run, require_poolable, task_differences
 from fridgebench.evaluation.result import Result
 from fridgebench.evaluation.settings import ADAPTED
 from fridgebench.metrics.intervals import Interval, paired_difference
-from fridgebench.metrics.tally import Tally
+
+_SCORING = ("track", "track_version", "track_settings", "conditions", "protocol")
 
 
 class Comparison(NamedTuple):
@@ -40,29 +43,45 @@ def compare(
         first, second: results of `evaluate`, or lists with a result for each seed.
         setting: one setting for both, or one for each, such as `("adapted", "common")`.
     """
-    ones, others = _by_fleet(first), _by_fleet(second)
-    if len({(r.track.name, r.track.version, r.protocol) for r in [*ones, *others]}) > 1:
-        raise FridgeBenchError(
-            "These results are of different tracks, versions of a track, or protocols. Evaluate "
-            "both models on the same one."
-        )
-    if [r.fleet.fingerprint for r in ones] != [r.fleet.fingerprint for r in others]:
-        raise FridgeBenchError(
-            "These results are on different fleets. Evaluate both models at the same seeds."
-        )
-    own, other = (setting, setting) if isinstance(setting, str) else setting
-    difference, interval = paired_difference(_tallies(ones, own), _tallies(others, other))
+    ones, others = _runs(first, "The first results"), _runs(second, "The second results")
+    for one, other in product(ones, others):
+        for what, *values in task_differences(one.task, other.task, _SCORING):
+            raise FridgeBenchError(
+                "These results are of different tracks, versions of a track, or protocols "
+                f"({what}: {values[0]!r:.60} and {values[1]!r:.60}). Evaluate both models alike."
+            )
+    pairs = _pairs(ones, others)
+    own, other_setting = (setting, setting) if isinstance(setting, str) else setting
+    difference, interval = paired_difference(
+        [one.tallies_in(own) for one, _ in pairs],
+        [two.tallies_in(other_setting) for _, two in pairs],
+    )
     if difference is None:
         raise FridgeBenchError("No target has a failure, so there is no score to compare.")
     return Comparison(difference, interval)
 
 
-def _by_fleet(given: Result | Sequence[Result]) -> list[Result]:
+def _runs(given: Result | Sequence[Result], subject: str) -> list[Result]:
     results = list(given) if isinstance(given, Sequence) else [given]
     if not results or not all(isinstance(one, Result) for one in results):
         raise FridgeBenchError(f"Pass a result of evaluate, or a list of them, not {given!r:.80}.")
-    return sorted(results, key=lambda one: (one.fleet.fingerprint, one.fleet.origin.get("seed")))
+    require_poolable([Run(one.task, one.description) for one in results], subject)
+    return sorted(results, key=lambda one: one.task.seed or 0)
 
 
-def _tallies(results: Sequence[Result], setting: str) -> list[list[Tally]]:
-    return [r.tallies(r.raised(require_choice("setting", setting, r.settings))) for r in results]
+def _pairs(ones: list[Result], others: list[Result]) -> list[tuple[Result, Result]]:
+    """Several runs on one fleet are paired in order, or each with the other model's only run."""
+    pairs: list[tuple[Result, Result]] = []
+    left = [*ones, *others]
+    while left:
+        task = left[0].task
+        mine, theirs = ([r for r in runs if r.task.is_paired_with(task)] for runs in (ones, others))
+        if len(mine) != len(theirs) and min(len(mine), len(theirs)) != 1:
+            raise FridgeBenchError(
+                f"These results are on different fleets: on the targets of {task.fleet} at seed "
+                f"{task.seed}, one model has {len(mine)} runs and the other {len(theirs)}. "
+                "Evaluate both models on the same targets, at the same seeds."
+            )
+        pairs += islice(zip(cycle(mine), cycle(theirs)), max(len(mine), len(theirs)))
+        left = [one for one in left if not one.task.is_paired_with(task)]
+    return pairs

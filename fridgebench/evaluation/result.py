@@ -1,63 +1,80 @@
 """What an evaluation found: its risks, and the alerts and metrics that follow from them."""
 
 import math
-import platform
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from importlib import metadata
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fridgebench.errors import require_whole
-from fridgebench.evaluation.alert_lists import alert_table
-from fridgebench.evaluation.distributed import leader_writes
-from fridgebench.evaluation.risk_tables import outlook_columns, risk_columns
-from fridgebench.evaluation.run_folder import RESULT, RESULT_VERSION, move_aside, save_models
+from fridgebench.data.fridge import Fridge
+from fridgebench.errors import require_choice
+from fridgebench.evaluation.alert_tables import alert_table, prognosis_columns, risk_columns
+from fridgebench.evaluation.description import ModelDescription, Run
+from fridgebench.evaluation.predictions import Prediction
+from fridgebench.evaluation.run_folder import (
+    RESULT,
+    RESULT_VERSION,
+    leader_writes,
+    move_aside,
+    save_models,
+    summary,
+)
 from fridgebench.evaluation.settings import ADAPTED, COMMON
-from fridgebench.evaluation.task import Task
-from fridgebench.evaluation.transfer import Round
+from fridgebench.evaluation.sources import versions
+from fridgebench.evaluation.testbed import Testbed
 from fridgebench.files import PathLike, write_atomically, write_document
 from fridgebench.io.roots.spec import FleetSpec, paper_members
 from fridgebench.io.tables.writing import write_long_table, write_table
 from fridgebench.metrics.alerts import raise_alerts
-from fridgebench.metrics.detection import Metrics, all_metrics, headline
-from fridgebench.metrics.experience import by_failures_seen
+from fridgebench.metrics.detection import Metrics, all_metrics, by_failures_seen, headline
 from fridgebench.metrics.prognosis import Case, detected_cases, diagnosis_metrics, life_metrics
 from fridgebench.metrics.tally import EVERY_FAULT, Alerts, Tally, are_true
-from fridgebench.metrics.thresholds import Scored, calibration, falling_thresholds
+from fridgebench.metrics.thresholds import Rule, Scored, calibration, falling_thresholds
 from fridgebench.models.interface import Model, capabilities
 from fridgebench.models.saving import SavedModel
 from fridgebench.reports.report import render_report
 from fridgebench.reports.risk_plot import draw_risk
-from fridgebench.resources import VERSION
 from fridgebench.terminal import printable
 from fridgesim.outputs import SENSORS
 
-_LIBRARIES = "numpy pandas numba scipy scikit-learn statsmodels torch hydra-core"
 _EVENT_COLUMNS = (
     *("setting", "fridge", "fault_code", "degradation_start", "failure_start"),
     *("detected", "first_alert", "lead_hours", "credit"),
 )
 
 
+class FoldResult(NamedTuple):
+    model: Model
+    training: Sequence[Fridge]
+    rules: Mapping[str, Rule]  # by setting
+    predictions: Mapping[str, Mapping[str, Prediction]]  # by target's name, then by setting
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class Result(Task):
+class Result(Testbed):
     """What `evaluate` returns. docs/experiment.md lists its public members."""
 
-    rounds: Mapping[str, Round]  # by the track's fold
-    quiet_hours: float | str  # as it was asked for
+    description: ModelDescription
+    by_fold: Mapping[str, FoldResult]
     seconds: float
 
     def __repr__(self) -> str:
-        shown = ("detected", "failures", "false_alerts", "mean_lead_hours", "warning_score")
-        return (
-            f"Result({ {s: {name: f[name] for name in shown} for s, f in self.settings.items()} })"
-        )
+        return summary(self.task, self.settings)
+
+    @property
+    def quiet_hours(self) -> float | str:
+        return self.task.quiet_hours
+
+    @property
+    def fingerprint(self) -> str:
+        return self.fleet.fingerprint
+
+    def tallies_in(self, setting: str) -> list[Tally]:
+        return self.tallies(self.raised(require_choice("setting", setting, self._first.rules)))
 
     @cached_property
     def settings(self) -> dict[str, Metrics]:
@@ -66,14 +83,17 @@ class Result(Task):
 
     def _metrics(self, setting: str) -> Metrics:
         scored, raised = self.scored(setting), self.raised(setting)
-        tallies, rules = self.tallies(raised), {k: r.rules[setting] for k, r in self.rounds.items()}
+        tallies, rules = (
+            self.tallies(raised),
+            {k: r.rules[setting] for k, r in self.by_fold.items()},
+        )
         quiet = {fold: rule.quiet_hours for fold, rule in rules.items()}
         # None stands for an infinite threshold, at which the model never alerts.
         levels = {k: r.threshold if math.isfinite(r.threshold) else None for k, r in rules.items()}
         curve = falling_thresholds(scored, self.protocol, self.tallies, quiet)
         merged = len(tallies) != len(scored)
         return {
-            **self.track.metrics(tallies),
+            **self.track_metrics(tallies),
             **all_metrics(tallies),
             "threshold": levels.get(EVERY_FAULT, levels),
             "quiet_hours": quiet.get(EVERY_FAULT, quiet),
@@ -88,22 +108,9 @@ class Result(Task):
         """The target fridges on which adaptation changed nothing, so the common model was used."""
         return [
             name
-            for name in self._first.answers
-            if not any(one.answers[name][ADAPTED].has_learnt for one in self.rounds.values())
+            for name in self._first.predictions
+            if not any(one.predictions[name][ADAPTED].has_learnt for one in self.by_fold.values())
         ]
-
-    def facts(self) -> dict[str, Any]:
-        """The metadata needed to rank this result with others. None means not stated."""
-        offered, count = capabilities(self.model), None
-        if offered.pretraining_fridges is not None:
-            own = self._first.training if offered.pretrained_on is None else offered.pretrained_on
-            count = require_whole("pretraining_fridges", offered.pretraining_fridges, 0) + len(own)
-        return {
-            "track_version": self.track.version,
-            "quiet_hours": self.quiet_hours,
-            "inputs": offered.inputs,
-            "training_fridges": count,
-        }
 
     @cached_property
     def validation(self) -> dict[str, Any]:
@@ -116,7 +123,7 @@ class Result(Task):
         return {"warning_score": metrics[ADAPTED]["warning_score"], "fridges": names, **metrics}
 
     def _held_out(self, setting: str) -> list[Tally]:
-        return [tally for one in self.rounds.values() for tally in one.rules[setting].validation]
+        return [tally for one in self.by_fold.values() for tally in one.rules[setting].validation]
 
     @property
     def risks(self) -> pd.DataFrame:
@@ -126,12 +133,12 @@ class Result(Task):
     def risk_columns(self) -> Iterator[dict[str, Any]]:
         """`risks`, a fridge at a time."""
         for setting in self._first.rules:
-            for fridge, rounds in self.scored(setting):
-                for held_out, risks in rounds.items():
-                    threshold = self.rounds[held_out].rules[setting].threshold
+            for fridge, folds in self.scored(setting):
+                for held_out, risks in folds.items():
+                    threshold = self.by_fold[held_out].rules[setting].threshold
                     columns = risk_columns(fridge, risks, threshold, self.protocol)
-                    outlook = self.rounds[held_out].answers[fridge.name][setting].outlook
-                    columns |= outlook_columns(outlook)
+                    prognosis = self.by_fold[held_out].predictions[fridge.name][setting].prognosis
+                    columns |= prognosis_columns(prognosis)
                     yield {
                         "setting": setting,
                         **columns,
@@ -141,12 +148,12 @@ class Result(Task):
     def cases(self, setting: str) -> list[Case]:
         return [
             case
-            for name, rounds in self.raised(setting).items()
-            for key, alerts in rounds.items()
+            for name, folds in self.raised(setting).items()
+            for key, alerts in folds.items()
             for case in detected_cases(
                 self.fleet[name],
                 alerts,
-                self.rounds[key].answers[name][setting].outlook,
+                self.by_fold[key].predictions[name][setting].prognosis,
                 EVERY_FAULT,
                 self.protocol,
             )
@@ -177,7 +184,7 @@ class Result(Task):
         """A row per setting and failure."""
         rows = []
         for setting in self._first.rules:
-            for one in self.tallies(self.raised(setting)):
+            for one in self.tallies_in(setting):
                 for episode, alert, lead, credit in one.events:
                     degraded, failed, alerted = (
                         None if minute is None else one.fridge.timestamps(minute)[()]
@@ -195,34 +202,39 @@ class Result(Task):
         return self._first.model
 
     @property
-    def _first(self) -> Round:
-        return next(iter(self.rounds.values()))
+    def _first(self) -> FoldResult:
+        return next(iter(self.by_fold.values()))
 
     @cached_property
     def coefficients(self) -> pd.DataFrame | None:
         """The model's own table of coefficients, if it has one."""
         describe = capabilities(self.model).coefficients
-        if describe is None or EVERY_FAULT not in self.rounds:
+        if describe is None or EVERY_FAULT not in self.by_fold:
             return None
-        return pd.DataFrame(describe(self.rounds[EVERY_FAULT].training))
+        return pd.DataFrame(describe(self.by_fold[EVERY_FAULT].training))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
-        origin = self.fleet.origin
+        task, model = self.task, self.description
         return {
-            "model": f"{type(self.model).__module__}.{type(self.model).__qualname__}",
+            "model": model.kind,
             "adapts": capabilities(self.model).adapt is not None,
-            "track": self.track.name,
-            **self.facts(),
+            "track": task.track,
+            "track_version": task.track_version,
+            "quiet_hours": task.quiet_hours,
+            "inputs": model.inputs,
+            "training_fridges": model.training_fridges,
             "kept_common": self.kept_common,
+            "is_standard": task.is_standard,
             "is_papers_task": self._is_papers_task(),
-            "track_note": self.track.note,
-            "track_metrics": list(self.track.metrics(self.tallies(self.raised(COMMON)))),
+            "track_note": " ".join(filter(None, (self.track.note, self.caution))),
+            "track_metrics": list(self.track_metrics(self.tallies_in(COMMON))),
             "sensors": self.track.sensors,
-            "protocol": self.protocol,
-            "fingerprint": self.fleet.fingerprint,
-            "fleet": origin.get("fleet", origin.get("kind")),
-            "seed": origin.get("seed"),
+            "protocol": task.protocol,
+            "fingerprint": self.fingerprint,
+            "fleet": task.fleet,
+            "seed": task.seed,
+            "run": Run(task, model).to_dict(),
             "causality_checked": True,
             "seconds": round(self.seconds, 1),
             "versions": dict(versions()),
@@ -232,10 +244,10 @@ class Result(Task):
 
     def _is_papers_task(self) -> bool:
         """The reference fleet and nothing else, or files with its 17 and 10 fridges' names."""
-        own = {fridge.name: fridge.split for fridge in self.fleet}
-        kind = self.fleet.origin.get("fleet", self.fleet.origin.get("kind"))
         papers = {config.name: split for config, split in paper_members(FleetSpec(), 0)}
-        return self.track.name == "reference" and kind in ("reference", "release") and own == papers
+        has_them = {fridge.name: fridge.split for fridge in self.fleet} == papers
+        is_whole = has_them and self.task.fleet in ("reference", "release")
+        return is_whole and self.task.track == "reference"
 
     def save(self, folder: PathLike) -> None:
         """Write `result.json`, the tables, `model/` and `report.html`."""
@@ -247,7 +259,7 @@ class Result(Task):
         write_table(folder / "alerts.csv", self.alerts)
         write_table(folder / "events.csv", self.events)
         write_long_table(folder / "risks.csv", self.risk_columns())
-        models = {fold: self._saved(one) for fold, one in self.rounds.items()}
+        models = {fold: self._saved(one) for fold, one in self.by_fold.items()}
         content = {**self.to_dict(), "model_saved": save_models(models, folder)}
         write_document(folder / RESULT, "result", RESULT_VERSION, content)
         if self.coefficients is not None:
@@ -256,7 +268,7 @@ class Result(Task):
         details = self._risk_plots(shown), self.cases(shown), self.coefficients
         write_atomically(folder / "report.html", render_report(content, shown, *details))
 
-    def _saved(self, one: Round) -> SavedModel:
+    def _saved(self, one: FoldResult) -> SavedModel:
         common, adapted = one.rules[COMMON], one.rules[ADAPTED]
         quiet = (adapted if capabilities(one.model).adapts_in_monitor else common).quiet_hours
         sensors = self.track.sensors or SENSORS
@@ -265,21 +277,24 @@ class Result(Task):
     def _risk_plots(self, setting: str) -> Iterator[partial[Figure]]:
         """A plot for each target, in each fold that scores one of its failures."""
         raised = self.raised(setting)
-        for fridge, rounds in self.scored(setting):
+        for fridge, folds in self.scored(setting):
             own = {self.track.fold_of(fridge, episode) for episode in fridge.episodes}
-            for fold in [key for key in rounds if key in own] or list(rounds)[:1]:
+            for fold in [key for key in folds if key in own] or list(folds)[:1]:
                 alerts = raised[fridge.name][fold]
                 true = are_true(fridge, alerts, self.protocol)
                 kinds = {"true alert": alerts[true], "false alert": alerts[~true]}
                 title = f"{fridge.name}, {printable(fold)} held out" if fold else fridge.name
-                threshold = self.rounds[fold].rules[setting].threshold
-                yield partial(draw_risk, fridge, rounds[fold], threshold, kinds, title=title)
+                threshold = self.by_fold[fold].rules[setting].threshold
+                yield partial(draw_risk, fridge, folds[fold], threshold, kinds, title=title)
 
     def scored(self, setting: str) -> list[Scored]:
         return [
             Scored(
                 fridge,
-                {key: one.answers[fridge.name][setting].risks for key, one in self.rounds.items()},
+                {
+                    key: one.predictions[fridge.name][setting].risks
+                    for key, one in self.by_fold.items()
+                },
             )
             for fridge in self.fleet.select("target")
         ]
@@ -287,18 +302,8 @@ class Result(Task):
     def raised(self, setting: str) -> Alerts:
         return {
             fridge.name: {
-                key: raise_alerts(fridge, risks, *self.rounds[key].rules[setting][:2])
-                for key, risks in rounds.items()
+                key: raise_alerts(fridge, risks, *self.by_fold[key].rules[setting][:2])
+                for key, risks in folds.items()
             }
-            for fridge, rounds in self.scored(setting)
+            for fridge, folds in self.scored(setting)
         }
-
-
-@cache
-def versions() -> dict[str, str]:
-    """The versions of the installed libraries that can affect a metric."""
-    found = {"fridgebench": VERSION, "python": platform.python_version()}
-    for name in _LIBRARIES.split():
-        with suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
-    return found

@@ -1,18 +1,28 @@
 """A run's folder. An earlier run in it is moved aside, never overwritten."""
 
+import os
+import sys
+import time
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from fridgebench.files import read_document
+from fridgebench.errors import FridgeBenchError
+from fridgebench.evaluation.description import ModelDescription, Run, Task, settings_in
+from fridgebench.files import read_document, visible_folders
+from fridgebench.io.roots.yaml_files import read_yaml
 from fridgebench.metrics.alerts import QUIET_HOURS, quiet_choices
+from fridgebench.metrics.detection import Metrics
 from fridgebench.metrics.tally import EVERY_FAULT
 from fridgebench.models.saving import MODEL_FOLDER, SavedModel, save_model
 from fridgebench.terminal import warn
 
 RESULT_VERSION = 1
-RESULT = "result.json"
+RESULT, ERROR = "result.json", "error.txt"
+CONFIGS, PENDING_CONFIGS = ".hydra", ".hydra-unfinished"
 _OUTPUTS = (
     RESULT,
     "alerts.csv",
@@ -22,6 +32,77 @@ _OUTPUTS = (
     "report.html",
     MODEL_FOLDER,
 )
+_STARTED = time.time()
+_PATIENCE_SECONDS = 60
+
+
+@dataclass(frozen=True, repr=False)
+class StoredResult:
+    """A run as its folder holds it."""
+
+    folder: Path
+    document: Mapping[str, Any]
+    task: Task
+    description: ModelDescription
+    fingerprint: str
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        document = read_document(folder / RESULT, "result", RESULT_VERSION)
+        try:
+            run = Run.from_dict(document["run"]) if "run" in document else _older(folder, document)
+            return cls(folder, document, *run, str(document["fingerprint"]))
+        except FridgeBenchError:
+            raise
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise FridgeBenchError(
+                f"{folder / RESULT} is damaged ({error}). Run it again."
+            ) from None
+
+
+def read_results(folder: Path) -> tuple[list[StoredResult], list[str]]:
+    """A run's folder or a sweep's, and a sentence on each of its runs that did not finish."""
+    inside = [folder] if (folder / RESULT).exists() else visible_folders(folder)
+    if not (finished := [one for one in inside if (one / RESULT).exists()]):
+        raise FridgeBenchError(f"{folder} holds no {RESULT}. Give a run's or a sweep's folder.")
+    problems = []
+    for one in inside:
+        is_begun = one not in finished and (one / CONFIGS).exists()
+        if is_begun or (one / PENDING_CONFIGS).exists() or (one / ERROR).exists():
+            overrides = _hydra_file(one / PENDING_CONFIGS / "overrides.yaml")
+            overrides = overrides or _hydra_file(one / CONFIGS / "overrides.yaml") or ()
+            seeds = "".join(f" ({word})" for word in overrides if str(word).startswith("seed="))
+            fate = (
+                "an earlier result in its folder is used" if one in finished else "it is left out"
+            )
+            problems.append(f"The run {one.name}{seeds} failed or has not finished, so {fate}.")
+    return list(map(StoredResult.read, finished)), problems
+
+
+def hydra_config(folder: Path) -> dict[str, Any]:
+    """The config that Hydra kept of a run or a benchmark, if any."""
+    config = _hydra_file(folder / CONFIGS / "config.yaml")
+    return config if isinstance(config, dict) else {}
+
+
+def _hydra_file(path: Path) -> Any:
+    with suppress(FridgeBenchError):
+        return read_yaml(path)
+    return None
+
+
+def _older(folder: Path, document: Mapping[str, Any]) -> Run:
+    """A result without a description. Only Hydra's config can tell its model's settings."""
+    config, kind = hydra_config(folder).get("model"), str(document["model"])
+    settings = settings_in(config) if isinstance(config, dict) else None
+    model = ModelDescription(kind, settings, is_oracle=kind == "fridgebaselines.ceiling.Ceiling")
+    return Run(Task.from_dict(document), model.updated({**document, "settings": None}))
+
+
+def summary(task: Task, settings: Mapping[str, Metrics]) -> str:
+    shown = ("detected", "failures", "false_alerts", "mean_lead_hours", "warning_score")
+    label = "" if task.is_standard else f", custom: {task.track} on the fleet {task.fleet}"
+    return f"Result({ {s: {name: f[name] for name in shown} for s, f in settings.items()} }{label})"
 
 
 def save_models(by_fold: Mapping[str, SavedModel], run: Path) -> bool:
@@ -58,3 +139,24 @@ def move_aside(folder: Path, *others: str) -> None:
     for path in [*earlier, *(folder / name for name in others if (folder / name).exists())]:
         path.rename(aside / path.name)
     warn(f"Earlier results in this folder were moved to {aside}")
+
+
+def is_follower() -> bool:
+    """Under torch.distributed every process runs the same script, and one result is enough."""
+    distributed = sys.modules.get("torch.distributed")
+    if distributed and distributed.is_available() and distributed.is_initialized():
+        return bool(distributed.get_rank())
+    return (
+        "MASTER_ADDR" in os.environ
+        and os.environ.get("RANK", os.environ.get("LOCAL_RANK", "0")) != "0"
+    )
+
+
+def leader_writes(path: Path) -> bool:
+    """Whether another process, that of rank 0, writes this file. Ranks may have a folder each."""
+    deadline = time.time() + _PATIENCE_SECONDS
+    while is_follower() and time.time() < deadline:
+        if path.exists() and path.stat().st_mtime >= _STARTED - _PATIENCE_SECONDS:
+            return True
+        time.sleep(0.1)
+    return False

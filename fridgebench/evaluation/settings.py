@@ -1,6 +1,7 @@
 """A setting says what a model may learn from a target fridge, and when; see conf/setting."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 from fridgebench.data.fridge import Fridge
@@ -45,6 +46,18 @@ class Adapted(Setting):
 
     def updates(self, fridge: Fridge) -> Iterable[int]:
         return [FIRST_WEEK, *(episode.failure_end for episode in fridge.episodes)]
+
+
+def update_minutes(setting: Setting, fridge: Fridge) -> list[int]:
+    """The setting's updates that fall after the first week and inside the record, in order."""
+    given = setting.updates(fridge)
+    minutes: list[Any] = list(given) if isinstance(given, Iterable) else [None]
+    if not all(isinstance(at, Real) and at == at for at in minutes):
+        raise FridgeBenchError(
+            f"{type(setting).__name__}.updates returned {given!r:.80}. Return minutes from the "
+            "record's start, such as [43200, 86400]."
+        )
+    return sorted({int(at) for at in minutes if FIRST_WEEK <= at < len(fridge)})
 
 
 def setting_from(settings: Mapping[str, Any]) -> Setting:

@@ -1,48 +1,59 @@
-"""An entry is one model's alerts on one track. Every metric is computed from those alerts."""
+"""An entry is one model's alerts on one track: from jobs, finished runs or a submission."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, Self
 
 import pandas as pd
 
-from fridgebench.data.fleet import Fleet
-from fridgebench.errors import FridgeBenchError
-from fridgebench.evaluation.alert_lists import select_setting, settings_in, tally_table
-from fridgebench.evaluation.building import (
-    Settings,
-    build_engine,
-    build_task,
-    fleet_spec,
-    open_data,
-)
-from fridgebench.evaluation.task import Task
-from fridgebench.evaluation.tracks import Track
+from fridgebench.errors import FridgeBenchError, require_choice
+from fridgebench.evaluation.description import ModelDescription, Run, Task, require_poolable
+from fridgebench.evaluation.settings import SETTINGS
+from fridgebench.evaluation.tracks import track_names
+from fridgebench.files import read_document, visible_folders
 from fridgebench.io.alert_files import read_alerts
-from fridgebench.io.roots.generation import outline_fleet
-from fridgebench.io.roots.spec import FleetSpec, resolve
-from fridgebench.leaderboard.facts import Facts
-from fridgebench.metrics.alerts import quiet_choices
-from fridgebench.metrics.tally import Tally
+from fridgebench.terminal import printable
 
-BySeed = list[list[Tally]]
+SUBMISSION_VERSION = 1
+METADATA = "submission.json"
+_LONGEST_NAME = 80
+_STATED_OF_THE_TASK = ("track", "protocol", "track_version", "quiet_hours")
+_STATED_OF_THE_MODEL = ("inputs", "training_fridges")
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """`causality` is "passed" only where a benchmark ran the model itself."""
+    """Its mappings are by seed. `causality` is "passed" only where a benchmark ran the model."""
 
     name: str
-    track: str
-    protocols: frozenset[str]
+    model: ModelDescription
+    tasks: Mapping[int, Task]
     fingerprints: Mapping[int, str]
     alerts: Mapping[int, Path | pd.DataFrame]
-    settings: Sequence[str] | None = None  # None: those that the alerts name
+    settings: Sequence[str] | None = SETTINGS  # None: those that the alerts name
     seconds: float | None = None
-    ranked: bool = True
     causality: str = "not checked"
-    facts: Facts = field(default_factory=Facts)
+
+    @classmethod
+    def pooled(
+        cls, name: str, runs: Sequence[tuple[Run, str, Path | pd.DataFrame]], **others: Any
+    ) -> Self:
+        """From each seed's run, fingerprint and alerts."""
+        described, fingerprints, alerts = zip(*runs, strict=True)
+        require_poolable(described, f"The runs of {name}")
+        if len(set(seeds := [run.task.seed or 0 for run in described])) < len(seeds):
+            raise FridgeBenchError(
+                f"{name} has more than one run for a seed. Give each on its own."
+            )
+        model = max((run.model for run in described), key=lambda one: one.training_fridges or 0)
+        columns = ([run.task for run in described], fingerprints, alerts)
+        tasks, prints, tables = (dict(zip(seeds, one, strict=True)) for one in columns)
+        return cls(name, model, tasks, prints, tables, **others)
+
+    @property
+    def task(self) -> Task:
+        return next(iter(self.tasks.values()))
 
     def table(self, seed: int) -> pd.DataFrame:
         given = self.alerts[seed]
@@ -52,78 +63,47 @@ class Entry:
         return self.alerts[seed] if isinstance(self.alerts[seed], Path) else self.name
 
 
-def require_version(entry: Entry, version: int) -> None:
-    if entry.facts.track_version != version:
-        raise FridgeBenchError(
-            f"{entry.name} was run on version {entry.facts.track_version} of the track "
-            f"{entry.track!r}, and the other rows of version {version}. Versions measure "
-            "different things, so they never share a table. Rank it against a benchmark of its "
-            "own version."
-        )
+def submission_folders(given: Path) -> list[Path]:
+    """`given` itself, or the folders in it if it is a collection."""
+    if given.name == METADATA and given.is_file():
+        return [given.parent]
+    if not given.is_dir():
+        raise FridgeBenchError(f"There is no submission folder {given}. Check `submissions`.")
+    return [given] if (given / METADATA).exists() else visible_folders(given) or [given]
 
 
-class Referee:
-    """Holds the benchmark's fleets without their readings, and rescores entries against them."""
+def read_submission(folder: Path, own_tracks: Iterable[str] = ()) -> Entry:
+    """Anything else in the metadata, such as a reported score, is ignored."""
+    metadata = read_document(folder / METADATA, "submission", SUBMISSION_VERSION)
+    name = " ".join(printable(_field(metadata, "name", str, '"my model"')).split())
+    if not 0 < len(name) <= _LONGEST_NAME:
+        raise FridgeBenchError(f"Its name must have 1 to {_LONGEST_NAME} characters.")
+    given = _field(metadata, "fingerprints", dict, '{"0": "the fingerprint at seed 0"}')
+    for seed in given:
+        if not seed.isdecimal() or len(seed) > 30:
+            raise FridgeBenchError(f"The keys of its fingerprints must be seeds, not {seed!r}.")
+    if "setting" in metadata:
+        raise FridgeBenchError(f'{METADATA} has "setting". Write it like "settings": ["adapted"].')
+    settings = _field(metadata, "settings", list, '["common"]') if "settings" in metadata else None
+    for setting in settings or ():
+        require_choice("setting", setting, SETTINGS)
+    tracks = dict.fromkeys([*track_names(), *own_tracks])  # a class that it names is never imported
+    if not given:
+        raise FridgeBenchError(f"{METADATA} has no fingerprint. Give one for each seed.")
+    require_choice("track", _field(metadata, "track", str, '"reference"'), tracks)
+    _field(metadata, "protocol", str, '"degradation"')
+    task = Task.from_dict({key: metadata.get(key) for key in _STATED_OF_THE_TASK})
+    return Entry(
+        name,
+        ModelDescription().updated({key: metadata.get(key) for key in _STATED_OF_THE_MODEL}),
+        tasks={int(seed): replace(task, seed=int(seed)) for seed in given},
+        fingerprints={int(seed): fingerprint for seed, fingerprint in given.items()},
+        alerts={int(seed): folder / f"seed{int(seed)}.csv" for seed in given},
+        settings=sorted(set(settings)) if settings else None,
+    )
 
-    def __init__(self, settings: Settings, seeds: Sequence[int], tracks: Iterable[Track]) -> None:
-        self._settings, self.seeds = settings, seeds
-        self.tracks = {track.name: track for track in tracks}
-        self.task: Callable[[str, int], Task] = cache(self._open)
-        self._simulated = cache(self._simulate)
 
-    def protocol(self, track: str) -> str:
-        return self.task(track, self.seeds[0]).protocol
-
-    def rescore(self, entry: Entry) -> dict[str, BySeed]:
-        """Tallies by setting, or an error that says what does not match."""
-        require_version(entry, self.tracks[entry.track].version)
-        protocol = self.protocol(entry.track)
-        for other in entry.protocols - {protocol}:
-            raise FridgeBenchError(
-                f"Its protocol is {other!r}, and the leaderboard's is {protocol!r}. Correct it, "
-                "or enter it in a benchmark with the same protocol."
-            )
-        for seed in self.seeds:
-            self._require_seed(entry, seed)
-        tables = {seed: entry.table(seed) for seed in self.seeds}
-        named = {
-            s for seed, t in tables.items() if len(t) for s in settings_in(t, entry.source(seed))
-        }
-        with_column = any("setting" in table for table in tables.values())
-        if with_column and named and entry.settings and named.isdisjoint(entry.settings):
-            raise FridgeBenchError(
-                f"Its settings are {', '.join(entry.settings)}, and its alerts are all for "
-                f"{', '.join(named)}. Make the two agree."
-            )
-        quiet = min(quiet_choices(entry.facts.quiet_hours))
-        by_setting: dict[str, BySeed] = {}
-        for setting in entry.settings or named or ["common"]:
-            for seed, table in tables.items():
-                task, source = self.task(entry.track, seed), entry.source(seed)
-                rows = select_setting(table, setting, source)
-                by_setting.setdefault(setting, []).append(tally_table(rows, task, source, quiet))
-        return by_setting
-
-    def _require_seed(self, entry: Entry, seed: int) -> None:
-        given = entry.alerts.get(seed)
-        if given is None or (isinstance(given, Path) and not given.is_file()):
-            lacking = f"seed{seed}.csv" if seed in entry.fingerprints else "fingerprint for it"
-            raise FridgeBenchError(
-                f"Seed {seed} is missing: there is no {lacking}. Add it, or run the benchmark on "
-                "the seeds that you have, such as seeds=[0]."
-            )
-        expected = self.task(entry.track, seed).fleet.fingerprint
-        if entry.fingerprints[seed] != expected:
-            raise FridgeBenchError(
-                f"Its fingerprint for seed {seed} is {entry.fingerprints[seed]!r}, and the "
-                f"leaderboard's fleet has {expected!r}. Generate the alerts on that fleet."
-            )
-
-    def _open(self, name: str, seed: int) -> Task:
-        fleet = self._simulated(fleet_spec(self._settings, self.tracks[name]), seed)
-        return build_task(fleet, self.tracks[name], self._settings)
-
-    def _simulate(self, spec: FleetSpec, seed: int) -> Fleet:
-        if self._settings["data"]["root"] is None:
-            return outline_fleet(resolve(spec, seed))
-        return open_data(self._settings["data"], spec, seed, build_engine(self._settings))
+def _field(metadata: dict[str, Any], key: str, kind: type, example: str) -> Any:
+    if not isinstance(metadata.get(key), kind):
+        raise FridgeBenchError(f'{METADATA} needs an entry like "{key}": {example}.')
+    return metadata[key]

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 from fridgebench.evaluation.settings import ADAPTED, COMMON
-from fridgebench.leaderboard.entries import BySeed, Entry
-from fridgebench.leaderboard.facts import MORE_FRIDGES, OWN_FRIDGES
+from fridgebench.leaderboard.board import MORE_FRIDGES, OWN_FRIDGES, Board, BySeed
+from fridgebench.leaderboard.entries import Entry
 from fridgebench.leaderboard.ranking import rank
-from fridgebench.leaderboard.running import Board
 from fridgebench.leaderboard.text import Cell, Grid
 from fridgebench.metrics.intervals import Interval, paired_difference
 from fridgebench.models.interface import NO_SENSORS
@@ -19,7 +18,6 @@ _GROUPS = {
     MORE_FRIDGES: "Pretrained on more fridges",
     _APART: "Naive baselines and the oracle",
 }
-_FLEETS = {False: "The paper's fleet", True: "Households"}
 
 ByTrack = Mapping[str, Mapping[str, Cell]]
 """Cells by track, then by model."""
@@ -43,9 +41,9 @@ def adaptation_gain(tallies: Mapping[str, BySeed]) -> tuple[float | None, Interv
 def _by_fleet(
     board: Board, groups: Mapping[str, Callable[[Board, str], dict[str, Cell]]]
 ) -> Iterator[tuple[str, Grid]]:
-    for household, title in _FLEETS.items():
-        own = {name for name, one in board.referee.tracks.items() if one.household == household}
-        tracks = [track for track, scored in board.scored.items() if scored and track in own]
+    titles = {track: board.first(track).task.fleet_title for track in board.scored}
+    for title in dict.fromkeys(titles.values()):
+        tracks = [track for track, rows in board.scored.items() if rows and titles[track] == title]
         found = {
             group: _rows(board, {track: cells(board, track) for track in tracks})
             for group, cells in groups.items()
@@ -72,7 +70,7 @@ def _scores(group: str, board: Board, track: str) -> dict[str, Cell]:
     """An entry with alerts for the common setting alone is shown in that one."""
 
     def group_of(entry: Entry) -> str:
-        competes = entry.ranked and entry.facts.inputs != NO_SENSORS
+        competes = not entry.model.is_oracle and entry.model.inputs != NO_SENSORS
         return board.division(entry) if competes else _APART
 
     scored = [
@@ -98,5 +96,5 @@ def _gains(board: Board, track: str) -> dict[str, Cell]:
         if gain is not None:
             is_clear = bounds is not None and not bounds[0] <= 0 <= bounds[1]
             detail = interval("gap", {"intervals": {"gap": bounds}})
-            cells[entry.name] = Cell(f"{gain:+.3f}", detail, gain, is_clear)
+            cells[entry.name] = Cell(f"{gain:+z.3f}", detail, gain, is_clear)
     return cells

@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from fridgebench.evaluation.description import NOT_STATED
 from fridgebench.evaluation.settings import SETTINGS
 from fridgebench.files import write_atomically
 from fridgebench.io.tables.writing import write_table
-from fridgebench.leaderboard.facts import DIVISIONS, NOT_STATED, OWN_FRIDGES
+from fridgebench.leaderboard.board import DIVISIONS, OWN_FRIDGES, Board
 from fridgebench.leaderboard.latex import CSV_VERSION
 from fridgebench.leaderboard.overview import adaptation_gain, gain_tables, score_tables
 from fridgebench.leaderboard.ranking import AVERAGED, Row, rank
-from fridgebench.leaderboard.running import Board
 from fridgebench.leaderboard.text import (
     BY_FAULT,
     GAINS,
@@ -51,18 +51,20 @@ def publish(board: Board, folder: Path) -> None:
         }
         plot = rendered(draw_ranking(points))
         write_atomically(folder / f"{track}.png", plot)
-        own = board.referee.tracks[track]
+        own, task = board.first(track).track, board.first(track).task
         shown = (*_SHOWN, *_ON_RECORDINGS * own.needs_recordings)
         tables = {
             _titled(setting, division): (_main_cells(rows, shown), _fault_cells(rows))
             for setting, both in by_setting.items()
             for division, rows in _by_division(both, board).items()
         }
-        about = _about(board, track)
         sections.append(
             {
                 "track": track,
-                "about": about,
+                "about": f"{_about(board, track)} {own.note}".strip(),
+                "label": ""
+                if task.is_standard or own.needs_recordings
+                else f" (custom, on the fleet {task.fleet})",
                 "note": own.note,
                 "plot": png_url(plot),
                 "tables": tables,
@@ -111,18 +113,20 @@ def _show(section: Mapping[str, Any]) -> None:
     for setting, ((header, groups), _) in section["tables"].items():
         kept = [at for at, name in enumerate(header) if name not in _NOT_PRINTED]
         texts = [[row[at].text for at in kept] for row in groups[""]]
-        show_table(f"{section['track']}, {setting}", [header[at] for at in kept], texts)
+        show_table(
+            f"{section['track']}{section['label']}, {setting}", [header[at] for at in kept], texts
+        )
     if section["note"]:
         say(section["note"])
 
 
 def _about(board: Board, track: str) -> str:
-    fleets = ", ".join(
-        f"{s} ({board.referee.task(track, s).fleet.fingerprint})" for s in board.referee.seeds
+    task = board.first(track).task
+    fleets = ", ".join(f"{seed} ({board.fingerprint(track, seed)})" for seed in board.seeds)
+    return (
+        f"{task.fleet_title}. Version {task.track_version}, protocol {task.protocol}. Seeds and "
+        f"fingerprints: {fleets}."
     )
-    note = f" {board.referee.tracks[track].note}".rstrip()
-    version, protocol = board.referee.tracks[track].version, board.referee.protocol(track)
-    return f"Version {version}, protocol {protocol}. Seeds and fingerprints: {fleets}.{note}"
 
 
 def _main_cells(rows: Sequence[Row], shown: Sequence[str]) -> Grid:
@@ -148,7 +152,7 @@ def _main_cells(rows: Sequence[Row], shown: Sequence[str]) -> Grid:
 
 
 def _facts(row: Row) -> dict[str, Any]:
-    stated = row.entry.facts._asdict()
+    stated = {**vars(row.entry.model), "quiet_hours": row.entry.task.quiet_hours}
     return {name: NOT_STATED if stated[name] is None else stated[name] for name in _FACTS}
 
 
@@ -196,11 +200,13 @@ def flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
                     ("", "_low", "_high"), (gain, *(bounds or (None, None))), strict=True
                 ):
                     record[f"adaptation_gain{end}"] = value
-                record["track_version"] = row.entry.facts.track_version
-                record["protocol"] = board.referee.protocol(track)
-                record["seeds"] = " ".join(map(str, board.referee.seeds))
+                record["track_version"] = row.entry.task.track_version
+                record["fleet"] = board.first(track).task.fleet_title
+                record["protocol"] = board.first(track).protocol
+                record["seeds"] = " ".join(map(str, board.seeds))
                 records.append({**record, "format_version": CSV_VERSION})
     table = pd.DataFrame(
         records, columns=None if records else ["track", "setting", "rank", "model"]
     )
-    return table.astype({"rank": "Int64"}).round(4)
+    table = table.astype({"rank": "Int64"}).round(4)
+    return table.assign(**table.select_dtypes(float) + 0.0)  # which turns -0.0 into 0.0

@@ -1,23 +1,29 @@
 """The alerts behind a leaderboard in one file, so that joining it reruns no baseline."""
 
 import json
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as parquet
 
+from fridgebench.data.fridge import provenance
 from fridgebench.errors import FridgeBenchError
-from fridgebench.files import drafted
+from fridgebench.evaluation.building import Settings
+from fridgebench.evaluation.description import ModelDescription, Task
+from fridgebench.evaluation.run_folder import hydra_config
+from fridgebench.files import drafted, plain
+from fridgebench.io.roots.spec import TARGET_SHARE, fridge_settings
+from fridgebench.leaderboard.board import Board
 from fridgebench.leaderboard.entries import Entry
-from fridgebench.leaderboard.facts import Facts
-from fridgebench.leaderboard.running import Board
 from fridgebench.models.interface import ENGINEERED, NO_SENSORS, RAW
 from fridgebench.resources import PUBLISHED_ALERTS
 
-ALERTS_VERSION = 2
+ALERTS_VERSION = 3
 _KEY = b"fridgebench"
 _SCHEMA = pa.schema(
     [
@@ -37,30 +43,51 @@ _BASELINES_OF_VERSION_1 = {
 }
 
 
-def write_alerts(board: Board, folder: Path) -> None:
+class Published(NamedTuple):
+    """One track of a finished benchmark: its rows, and the settings that give its fleets."""
+
+    entries: list[Entry]
+    settings: Settings
+
+
+def write_alerts(board: Board, settings: Settings, folder: Path) -> None:
     rows = [pair for scored in board.scored.values() for pair in scored]
     about = [
         {
-            **{
-                name: getattr(entry, name)
-                for name in ("name", "track", "seconds", "ranked", "causality")
-            },
-            "facts": entry.facts._asdict(),
-            "protocol": board.referee.protocol(entry.track),
+            **{name: getattr(entry, name) for name in ("name", "seconds", "causality")},
             "settings": list(tallies),
-            "fingerprints": {seed: entry.fingerprints[seed] for seed in board.referee.seeds},
+            "model": asdict(entry.model),
+            "tasks": {seed: asdict(entry.tasks[seed]) for seed in board.seeds},
+            "fingerprints": {seed: entry.fingerprints[seed] for seed in board.seeds},
         }
         for entry, tallies in rows
     ]
     parts = []
     for number, (entry, tallies) in enumerate(rows):
-        for place, seed in enumerate(board.referee.seeds):
+        for place, seed in enumerate(board.seeds):
             table = entry.table(seed)
             table = table.assign(entry=number, seed=place, held_out=table.get("held_out", ""))
             for setting in [None] if "setting" in table else tallies:
                 named = table.assign(setting=setting) if setting else table
                 parts.append(pa.Table.from_pandas(named[_SCHEMA.names]).cast(_SCHEMA))
-    document = {"format": "fridgebench-alerts", "format_version": ALERTS_VERSION, "entries": about}
+    fleet = {
+        **settings["fleet"],
+        "add": [fridge_settings(Path(f)) for f in settings["fleet"]["add"]],
+    }
+    is_simulated = all(
+        provenance(f)
+        for t in board.scored
+        for f in board.first(t).fleet
+        if not board.first(t).track.needs_recordings
+    )
+    document = {
+        "format": "fridgebench-alerts",
+        "format_version": ALERTS_VERSION,
+        "fleet": plain(fleet),
+        "root": None if is_simulated else settings["data"]["root"],
+        "tracks": board.track_configs,
+        "entries": about,
+    }
     whole = pa.concat_tables(parts).replace_schema_metadata({_KEY: json.dumps(document)})
     with drafted(folder / PUBLISHED_ALERTS.name) as draft:
         packing = {"use_dictionary": _SCHEMA.names[:-1], "compression": "zstd"}
@@ -69,7 +96,9 @@ def write_alerts(board: Board, folder: Path) -> None:
         )
 
 
-def published_entries(track: str, path: Path = PUBLISHED_ALERTS) -> Iterator[Entry]:
+def read_published(track: str, folder: Path | None = None) -> Published:
+    """From a benchmark's folder, or else from the published leaderboard."""
+    path = PUBLISHED_ALERTS if folder is None else folder.expanduser() / PUBLISHED_ALERTS.name
     try:
         table = parquet.read_table(path)
         document = json.loads(table.schema.metadata[_KEY])
@@ -78,27 +107,60 @@ def published_entries(track: str, path: Path = PUBLISHED_ALERTS) -> Iterator[Ent
     if document["format_version"] > ALERTS_VERSION:
         raise FridgeBenchError(f"{path} has a newer format. Upgrade fridgebench.")
     alerts: pd.DataFrame = table.to_pandas()
-    own_fridges = 17 if path == PUBLISHED_ALERTS else None  # version 1 did not hold the number
+    entries = []
     for number, about in enumerate(document["entries"]):
-        if about["track"] == track:
+        about |= {} if "tasks" in about else _described(about, path == PUBLISHED_ALERTS)
+        tasks = {int(seed): Task.from_dict(task) for seed, task in about["tasks"].items()}
+        if any(task.track == track for task in tasks.values()):
             own = alerts[alerts["entry"] == number]
-            fingerprints = {int(seed): one for seed, one in about.pop("fingerprints").items()}
-            facts = (
-                about.pop("facts") if "facts" in about else _facts_of_version_1(about, own_fridges)
+            entries.append(
+                Entry(
+                    about["name"],
+                    ModelDescription().updated(about["model"]),
+                    tasks,
+                    {int(seed): one for seed, one in about["fingerprints"].items()},
+                    {seed: own[own["seed"] == place] for place, seed in enumerate(tasks)},
+                    *(about[key] for key in ("settings", "seconds", "causality")),
+                )
             )
-            yield Entry(
-                facts=Facts().updated(facts),
-                protocols=frozenset([about.pop("protocol")]),
-                fingerprints=fingerprints,
-                alerts={seed: own[own["seed"] == place] for place, seed in enumerate(fingerprints)},
-                **about,
-            )
+    if not entries:
+        raise FridgeBenchError(
+            f"No rows are published for the track {track!r}. Run a benchmark on it and rank "
+            "against that (--against FOLDER), or compare two results with compare()."
+        )
+    config = hydra_config(path.parent)
+    fleet = document.get("fleet") or config.get("fleet") or _fleet_of(entries)
+    root = document["root"] if "root" in document else config.get("data", {}).get("root")
+    settings = {"fleet": fleet, "root": root, "track": document.get("tracks", {}).get(track)}
+    return Published(entries, settings)
 
 
-def _facts_of_version_1(about: Mapping[str, Any], own: int | None) -> dict[str, Any]:
-    """None of the baselines but `shipped` had other fridges than the track's."""
-    name = about["name"] if about["causality"] == "passed" else ""
+def _described(about: Mapping[str, Any], is_ours: bool) -> dict[str, Any]:
+    """An entry of version 1 or 2, as far as it can be described."""
+    facts = about.get("facts", {})
     for inputs, names in _BASELINES_OF_VERSION_1.items():
-        if name in names.split():
-            return {"inputs": inputs, "training_fridges": 1200 if name == "shipped" else own}
-    return {}
+        if (
+            "facts" not in about
+            and about["causality"] == "passed"
+            and about["name"] in names.split()
+        ):
+            own = 17 if is_ours else None  # none but `shipped` had other fridges than the track's
+            facts = {
+                "inputs": inputs,
+                "training_fridges": 1200 if about["name"] == "shipped" else own,
+            }
+    task = {**facts, "track": about["track"], "protocol": about["protocol"]}
+    tasks = {seed: {**task, "seed": int(seed)} for seed in about["fingerprints"]}
+    return {"tasks": tasks, "model": {**facts, "is_oracle": not about["ranked"]}}
+
+
+def _fleet_of(entries: Sequence[Entry]) -> Settings:
+    """The sampled fleet that older rows point to, if any. Their fingerprints then confirm it."""
+    names = {
+        name for e in entries for seed in e.alerts for name in e.table(seed)["fridge"].unique()
+    }
+    targets = max((int(n[5:]) for n in names if re.fullmatch(r"test_\d{4,6}", n)), default=0)
+    training = min(filter(None, (entry.model.training_fridges for entry in entries)), default=0)
+    fridges = training + targets if training else round(targets / TARGET_SHARE)
+    is_usual = not targets or (fridges == 27 and entries[0].task.track.startswith("home"))
+    return {"fridges": None if is_usual else fridges, "add": []}

@@ -7,7 +7,8 @@ from statistics import fmean
 
 import numpy as np
 
-from fridgebench.leaderboard.entries import BySeed, Entry
+from fridgebench.leaderboard.board import BySeed
+from fridgebench.leaderboard.entries import Entry
 from fridgebench.metrics.detection import Metrics, by_fault_type, headline
 from fridgebench.metrics.intervals import Interval, intervals, paired_difference
 
@@ -48,7 +49,7 @@ def rank(scored: Sequence[tuple[Entry, BySeed]]) -> list[Row]:
         return None if bounds is None else bounds[1] < 0
 
     entries = sorted((entry for entry, _ in scored), key=lambda entry: (-score(entry), entry.name))
-    ranked = [entry for entry in entries if entry.ranked]
+    ranked = [entry for entry in entries if not entry.model.is_oracle]
     rows = []
     for entry in entries:
         own = metrics[entry.name]
@@ -58,11 +59,11 @@ def rank(scored: Sequence[tuple[Entry, BySeed]]) -> list[Row]:
             if reason := own["intervals_omitted"].get("warning_score"):
                 own["intervals_omitted"]["gap"] = reason
         place = 1 + sum(score(other) > score(entry) for other in ranked)
-        following = ranked[ranked.index(entry) + 1 :] if entry.ranked else []
+        following = ranked[ranked.index(entry) + 1 :] if entry in ranked else []
         trails = is_behind(entry, ranked[0]) if ranked else None
         leads_next = is_behind(following[0], entry) if following else None
         rows.append(
-            Row(entry, place if entry.ranked else None, own, trails, leads_next, tallies[entry])
+            Row(entry, place if entry in ranked else None, own, trails, leads_next, tallies[entry])
         )
     return rows
 

@@ -56,14 +56,14 @@ def markdown(
     for title, legend, tables in openers:
         lines += [f"## {title}", ""]
         for caption, table in tables.items():
-            lines += [f"### {caption}", "", *_markdown_table(*table), ""]
-        lines += [legend, ""]
+            lines += [f"### {_escaped(caption)}", "", *_markdown_table(*table), ""]
+        lines += [_escaped(legend), ""]
     lines += ["## Method", "", METHOD, ""]
     if problems:
         lines += ["## Left out", "", *(f"- {_escaped(problem)}" for problem in problems), ""]
     for section in sections:
         track = section["track"]
-        lines += [f"## {track}", "", section["about"], ""]
+        lines += [f"## {track}", "", _escaped(section["about"]), ""]
         lines += [f"![Each model's metrics]({track}.png)", ""]
         for setting, (main, by_fault) in section["tables"].items():
             lines += [f"### {track}, {setting}", "", *_markdown_table(*main), ""]
@@ -89,7 +89,7 @@ def _markdown_table(
 
 def _escaped(text: str) -> str:
     """Entities are text to every Markdown renderer, and also keep an address from being linked."""
-    special = r"[\\`*\[\]<>|&!~$#@:]|(?<![^\W_])_|_(?![^\W_])|(?<=www)\."
+    special = r"[\\`*\[\]<>|&!~$#@]|:(?! )|(?<![^\W_])_|_(?![^\W_])|(?<=www)\."
     return re.sub(
         special, lambda match: f"&#{ord(match.group())};", " ".join(printable(text).split())
     )

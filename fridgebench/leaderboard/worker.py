@@ -1,77 +1,116 @@
-"""The process of a batch. It reads the jobs on standard input; its argument is a scratch folder."""
+"""The process of a batch, which reads its jobs on standard input."""
 
-import hashlib
 import json
 import os
 import sys
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
+from pathlib import Path
+from typing import Any
 
 from fridgebench.data.feature_cache import feature_cache
 from fridgebench.engine import Engine, spare_the_collector
-from fridgebench.evaluation.building import build_model, build_task, fleet_spec, open_data
-from fridgebench.evaluation.evaluate import run_transfer
-from fridgebench.evaluation.task import Task
+from fridgebench.evaluation.building import build_model, build_testbed, fleet_spec, open_data
+from fridgebench.evaluation.description import Run, Task
+from fridgebench.evaluation.evaluate import Fits, evaluate_on
+from fridgebench.evaluation.sources import file_digest, installation, is_users, locate, path_key
+from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import track_from
-from fridgebench.evaluation.transfer import Fits
 from fridgebench.files import digest, write_document
+from fridgebench.io.roots.generation import holding
 from fridgebench.io.tables.writing import write_table
 from fridgebench.leaderboard.jobs import ALERTS, JOB_VERSION, OUTPUT, RECORD, Job
 from fridgebench.terminal import plain_errors
 
-_SHARED_BYTES = 1_000_000_000
+_FEATURE_BYTES, _SAMPLE_BYTES = 1_000_000_000, 600_000_000
 
 
-def work(job: Job, task: Task, fits: Fits) -> None:
+class _OpenedFiles:
+    """The user's files other than modules that this process reads, such as a model's own YAML."""
+
+    def __init__(self) -> None:
+        self.started, self._read, self._written = time.time(), set[str](), set[str]()
+        sys.addaudithook(self._note)
+
+    def _note(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and isinstance(arguments[0], str | os.PathLike):
+            writes = arguments[2] & (os.O_WRONLY | os.O_RDWR)
+            (self._written if writes else self._read).add(os.path.abspath(arguments[0]))  # noqa: PTH100
+
+    def sources(self, modules: dict[str, str], job: Job) -> dict[str, str]:
+        """Those in the working folder or beside a module. An edit since the start never matches."""
+        homes = {Path.cwd(), *(file.absolute().parent for file in map(locate, modules) if file)}
+        not_inputs = {
+            Path(one) for one in (job.out, *job.settings["data"].values()) if isinstance(one, str)
+        }
+        files = {
+            path_key(file): file_digest(file)
+            for file in map(Path, filter(is_users, self._read - self._written))
+            if file.suffix not in (".py", ".pyc") and file.is_file()
+            if homes & set(file.parents) and not (not_inputs - homes) & set(file.parents)
+        }
+        return {
+            key: "edited" if self._is_new(key) else one for key, one in (modules | files).items()
+        }
+
+    def _is_new(self, key: str) -> bool:
+        file = locate(key)
+        return (
+            file is not None and file.exists() and self.started < file.stat().st_mtime < time.time()
+        )
+
+
+def work(job: Job, testbed: Testbed, fits: Fits, opened: _OpenedFiles) -> None:
     with (job.folder / OUTPUT).open("ab") as log:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(log.fileno(), stream.fileno())
-    quiet_hours = job.settings["quiet_hours"]
-    result = run_transfer(
-        build_model(job.model), task, quiet_hours=quiet_hours, validates=False, fits=fits
-    )
+    result = evaluate_on(testbed, build_model(job.model), config=job.model, fits=fits)
     write_table(job.folder / ALERTS, result.alerts)
+    model = replace(
+        result.description, sources=opened.sources(dict(result.description.sources), job)
+    )
     record = {
-        "key": job.key,
-        "alerts_sha256": hashlib.sha256((job.folder / ALERTS).read_bytes()).hexdigest(),
-        "model": job.model,
-        "protocol": result.protocol,
-        "fingerprint": result.fleet.fingerprint,
-        **result.facts(),
+        "run": Run(result.task, model).to_dict(),
+        "installation": installation(),
+        "alerts": file_digest(job.folder / ALERTS),
+        "fingerprint": result.fingerprint,
         "seconds": round(result.seconds, 1),
     }
     write_document(job.folder / RECORD, "job", JOB_VERSION, record)
 
 
-def _work_through(batch: Sequence[Job], scratch: str) -> None:
-    fits: dict[str, Fits] = defaultdict(dict)
-    with feature_cache(_SHARED_BYTES):
-        for _, group in groupby(batch, lambda job: job.track):
-            task = _open_task((jobs := list(group))[0], scratch)
-            for job in jobs:
-                work(job, task, fits[digest(job.model)])
+def _work_through(batch: Sequence[Job]) -> None:
+    installation()  # as it is now, should it be edited during the run
+    fits, opened = defaultdict[str, Fits](dict), _OpenedFiles()
+    with feature_cache(_FEATURE_BYTES):
+        for _, group in groupby(batch, lambda job: job.task.track):
+            settings, seed = (jobs := list(group))[0].settings, jobs[0].seed
+            track = track_from(settings["track"])
+            fleet = open_data(settings["data"], fleet_spec(settings, track), seed, Engine(1))
+            testbed = build_testbed(fleet, track, settings)
+            with holding(testbed.fleet, _SAMPLE_BYTES):
+                for job in jobs:
+                    work(job, testbed, fits[digest(job.model)], opened)
 
 
-def _open_task(job: Job, scratch: str) -> Task:
-    track, data = track_from(job.settings["track"]), job.settings["data"]
-    if data["root"] is None:
-        data = {**data, "root": scratch, "generate": True}
-    fleet = open_data(data, fleet_spec(job.settings, track), job.seed, Engine(workers=1))
-    return build_task(fleet, track, job.settings)
-
-
-def _end_with_parent() -> None:
-    """The parent holds our input open, and the system closes it however the parent ends."""
-    os.read(sys.stdin.fileno(), 1)
+def _end_with_parent(pipe: int) -> None:
+    """The parent holds the pipe open, and the system closes it however the parent ends."""
+    os.read(pipe, 1)
     os._exit(1)
 
 
 if __name__ == "__main__":
     spare_the_collector()
-    batch = [Job(**fields) for fields in json.loads(sys.stdin.readline())]
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    sys.path[:0] = [entry for entry in batch[0].import_path if entry not in sys.path]
+    given = json.loads(sys.stdin.readline())
+    batch = [Job(**fields | {"task": Task(**fields["task"])}) for fields in given]
+    # On Windows, a native library can hang as it loads while a thread waits on standard input.
+    parent = os.dup(sys.stdin.fileno())
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
+    threading.Thread(target=_end_with_parent, args=[parent], daemon=True).start()
+    sys.path[:] = [*batch[0].import_path, *(e for e in sys.path if e not in batch[0].import_path)]
     with plain_errors():
-        _work_through(batch, sys.argv[1])
+        _work_through(batch)

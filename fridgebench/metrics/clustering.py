@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fridgebench.data.fridge import samples_digest
+from fridgebench.data.fridge import samples_key
 from fridgebench.metrics.tally import Tally
 
 Seeds = Sequence[Sequence[Tally]]
@@ -129,7 +129,7 @@ class Sample:
         records = [
             one.fridge.name
             if one.watched_years is not None
-            else (one.fridge.name, samples_digest(one.fridge), one.fridge.episodes)
+            else (one.fridge.name, samples_key(one.fridge), one.fridge.episodes)
             for one, _ in self.tallies
         ]
         runs = Counter(records)
@@ -137,13 +137,19 @@ class Sample:
 
 
 def _seed_variance(residuals: Grid) -> tuple[float, float]:
-    """The between-seed variance beyond the fridges' noise, and its term in Satterthwaite's sum."""
+    """The between-seed variance beyond the fridges' noise, and its terms in Satterthwaite's sum.
+
+    A combination of mean squares, `sum(c * m)`, has `sum(c * m)**2 / sum((c * m)**2 / freedom)`
+    degrees of freedom (Satterthwaite, Biometrics Bulletin 2, 1946). So a mean square that is
+    subtracted still adds its term.
+    """
     names, seeds = residuals.shape
     if seeds < 2:
         return 0.0, 0.0
     between = seeds * residuals.sum(axis=0).var(ddof=1)
     left = residuals - residuals.mean(axis=0) - residuals.mean(axis=1, keepdims=True)
-    noise = (left**2).sum() * names * seeds / ((names - 1) * (seeds - 1)) if names > 1 else 0.0
+    noise_freedom = max(1, (names - 1) * (seeds - 1))
+    noise = (left**2).sum() * names * seeds / noise_freedom
     if between <= noise + _ROUNDING:
         return 0.0, 0.0
-    return float(between - noise), float(between**2 - noise**2) / (seeds - 1)
+    return float(between - noise), float(between**2 / (seeds - 1) + noise**2 / noise_freedom)

@@ -1,11 +1,15 @@
 """The reported metrics and their 95 % intervals. An undefined metric is None."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import fmean, median
 from typing import Any
 
+import numpy as np
+
 from fridgebench.metrics.intervals import intervals
-from fridgebench.metrics.tally import Event, Tally
+from fridgebench.metrics.tally import Alerts, Event, Tally, are_true
 
 Metrics = dict[str, Any]
 
@@ -43,6 +47,23 @@ def by_fault_type(tallies: Sequence[Tally]) -> dict[str, Metrics]:
         code: {**_detection(events), "mean_credit": fmean(event.credit for event in events)}
         for code, events in sorted(by_fault.items())
     }
+
+
+def by_failures_seen(tallies: Sequence[Tally], alerts: Alerts, protocol: str) -> list[Metrics]:
+    """Each row covers the periods in which a fridge has had that many earlier failures."""
+    stretches: dict[int, list[Tally]] = defaultdict(list)
+    for one in tallies:
+        repairs = sorted(episode.failure_end for episode in one.fridge.episodes)
+        folds = alerts[one.fridge.name].values()
+        false = np.concatenate([own[~are_true(one.fridge, own, protocol)] for own in folds])
+        counts = Counter(np.searchsorted(repairs, false, "right").tolist())
+        for seen in range(len(repairs) + 1):
+            events = one.events[seen : seen + 1]
+            stretches[seen].append(
+                replace(one, events=events, false_alerts=counts[seen] / len(folds))
+            )
+    rows = [{"failures_seen": seen, **headline(own)} for seen, own in stretches.items()]
+    return [row for row in rows if row["failures"] or row["false_alerts"]]
 
 
 def _detection(events: Sequence[Event]) -> Metrics:

@@ -12,8 +12,7 @@ from fridgebench.data.episodes import Episode
 from fridgebench.data.fridge import Fridge
 from fridgebench.metrics.alerts import Minutes, risk_minutes
 from fridgebench.metrics.detection import Metrics
-from fridgebench.metrics.protocol import warning_start
-from fridgebench.metrics.tally import EVERY_FAULT
+from fridgebench.metrics.tally import EVERY_FAULT, warning_start
 from fridgesim.outputs import HOUR
 
 Floats = NDArray[np.float64]
@@ -24,7 +23,7 @@ _LEVELS = (0.5, _TAIL, 1 - _TAIL)
 _ROUNDING_HOURS = 1e-9  # an estimate on the edge of a band is inside it
 
 
-class Outlook(NamedTuple):
+class Prognosis(NamedTuple):
     """A model's hourly diagnosis and remaining life; None where it gives none."""
 
     faults: NDArray[Any] | None = None
@@ -38,7 +37,7 @@ class Case(NamedTuple):
     length_hours: float  # of the span in which an alert is true
     alerts: NDArray[np.int64]  # indices into the arrays below
     hours_left: Floats
-    outlook: Outlook
+    prognosis: Prognosis
 
     @property
     def midway(self) -> int:
@@ -47,7 +46,7 @@ class Case(NamedTuple):
 
 
 def detected_cases(
-    fridge: Fridge, alerts: Minutes, outlook: Outlook, held_out: str, protocol: str
+    fridge: Fridge, alerts: Minutes, prognosis: Prognosis, held_out: str, protocol: str
 ) -> Iterator[Case]:
     minutes = risk_minutes(len(fridge) // HOUR)
     for episode in fridge.episodes:
@@ -55,7 +54,7 @@ def detected_cases(
         true = alerts[(alerts >= start) & (alerts < failed)] // HOUR
         if len(true) and held_out in (EVERY_FAULT, episode.fault_code):
             span = slice(true[0], failed // HOUR)
-            said = Outlook._make(part if part is None else part[span] for part in outlook)
+            said = Prognosis._make(part if part is None else part[span] for part in prognosis)
             left = (failed - minutes[span]) / HOUR
             yield Case(episode, (failed - start) / HOUR, true - true[0], left, said)
 
@@ -66,9 +65,9 @@ def diagnosis_metrics(cases: Sequence[Case], training: Sequence[Fridge]) -> Metr
     Ties go to the fault that is most frequent in the training fridges.
     """
     named = [
-        (case.episode.fault_code, case.outlook.faults[case.alerts].tolist())
+        (case.episode.fault_code, case.prognosis.faults[case.alerts].tolist())
         for case in cases
-        if case.episode.fault_code and case.outlook.faults is not None
+        if case.episode.fault_code and case.prognosis.faults is not None
     ]
     confusion: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for true, codes in sorted(named):
@@ -89,7 +88,7 @@ def diagnosis_metrics(cases: Sequence[Case], training: Sequence[Fridge]) -> Metr
 
 def life_metrics(cases: Sequence[Case], known_leads: Sequence[float]) -> Metrics:
     """`known_leads` are the model's lead times on training fridges, for one naive baseline."""
-    said = [(case, life) for case in cases if (life := case.outlook.life) is not None]
+    said = [(case, life) for case in cases if (life := case.prognosis.life) is not None]
     return {
         "failures": len(said),
         **_life_metrics(said),

@@ -89,8 +89,8 @@ def draw_life(cases: Sequence[Case]) -> Figure:
     axes = figure.add_subplot()
     points: dict[str, list[Any]] = {}
     for case in cases:
-        if case.outlook.life is not None:
-            rows = np.column_stack([case.hours_left, case.outlook.life])[case.alerts]
+        if case.prognosis.life is not None:
+            rows = np.column_stack([case.hours_left, case.prognosis.life])[case.alerts]
             points.setdefault(printable(case.episode.fault_code)[:28] or "unknown", []).append(rows)
     for at, code in enumerate(sorted(points)):
         true, estimate, *bounds = np.concatenate(points[code]).T
@@ -130,9 +130,10 @@ def draw_ranking(points: Mapping[str, Mapping[str, Metrics]]) -> Figure:
             colour, shift = SETTING_COLOURS[place], 0.3 * (place - (len(points) - 1) / 2)
             for name, metrics in ((n, f) for n, f in by_name.items() if f[key] is not None):
                 row, off_scale = names.index(name) + shift, metrics[key] < _LOWEST_SCORE
-                axes.plot(
-                    metrics["intervals"].get(key) or [np.nan] * 2, [row, row], color=colour, lw=1
-                )
+                bounds = metrics["intervals"].get(key) or [np.nan] * 2
+                axes.plot(bounds, [row, row], color=colour, lw=1)
+                if bounds[0] < _LOWEST_SCORE and not off_scale:  # the interval goes on
+                    axes.plot(_LOWEST_SCORE, row, "3", color=colour, markersize=8, clip_on=False)
                 value, marker = max(metrics[key], _LOWEST_SCORE), "<" if off_scale else "o"
                 (line,) = axes.plot(value, row, marker, color=colour, markersize=4, clip_on=False)
                 handles[setting] = handles.get(setting, line) if off_scale else line

@@ -82,7 +82,7 @@ def number(name: str, value: float | None) -> str:
         "planted_faults",
     ) and value == int(value):
         return f"{value:,.0f}"
-    return f"{value:,.{_DECIMALS.get(name, 1 if name in LABELS else 3)}f}"
+    return f"{value:z,.{_DECIMALS.get(name, 1 if name in LABELS else 3)}f}"
 
 
 def interval(name: str, metrics: Mapping[str, Any]) -> str:
@@ -159,9 +159,10 @@ def confusion_table(confusion: Mapping[str, Mapping[str, float]]) -> Table:
 
 def describe(result: Mapping[str, Any]) -> str:
     seed = "" if result["seed"] is None else f" at seed {result['seed']}"
+    custom = "" if result["is_standard"] or "real" in result["track_metrics"] else ", a custom task"
     return (
         f"{result['model'].rpartition('.')[2]} on the track {result['track']}, protocol "
-        f"{result['protocol']}, fleet {result['fleet']}{seed} ({result['fingerprint']})"
+        f"{result['protocol']}, fleet {result['fleet']}{seed} ({result['fingerprint']}){custom}"
     )
 
 

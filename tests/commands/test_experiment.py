@@ -12,9 +12,8 @@ from omegaconf import OmegaConf
 
 from fridgebench import import_recording
 from fridgebench.commands.hydra_line import as_meant
-from fridgebench.commands.searching import maximise_by_default
-from fridgebench.commands.settings import own_arguments, resolved
-from fridgebench.evaluation.building import build_model
+from fridgebench.commands.sweeps import maximise_by_default
+from fridgebench.evaluation.building import build_model, own_arguments, resolved
 from fridgebench.io.release.export import export_fleet
 from fridgebench.resources import CONF_FOLDER
 from tests.support import run
@@ -149,6 +148,8 @@ def test_a_runs_configs_are_those_of_the_result_beside_them(small_root, tmp_path
         ("data.root=it's (1), é", "it's (1), é"),
         ("data.root='a b'", "a b"),
         ("data.root=null", None),
+        ("data.root=C:\\my data\\", "C:\\my data\\"),
+        ("fleet.add=[a\\'s\\, b\\\\]", ["a\\'s\\", "b\\\\"]),
         ("fleet.add=[1_0, küche.yaml]", ["1_0", "küche.yaml"]),
     ],
 )

@@ -5,10 +5,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from fridgebench.evaluation.task import Task
 
 from experiments.attacks import Lookup, attack_scores, missing_readings, task_on
 from fridgebench import Episode, Fleet, FleetSpec, Fridge, evaluate, import_recording, load_fleet
-from fridgebench.evaluation.task import Task
 from fridgebench.evaluation.tracks import at_version, named_track, track_names
 from fridgebench.metrics.alerts import filter_alerts
 from fridgebench.metrics.detection import headline

@@ -61,7 +61,7 @@ def test_adapt_gets_the_past_after_a_week_and_each_repair_and_serves_until_the_n
     pasts = [past for (past,) in calls("adapt") if past.name == "t1"]
     assert [len(past.readings) for past in pasts] == times
     assert [len(past.failures) for past in pasts] == [0, 1, 2, 3]
-    risks = result.rounds[""].answers["t1"]["adapted"].risks
+    risks = result.by_fold[""].predictions["t1"]["adapted"].risks
     expected = [max(t for t in times if t <= HOUR * hour + 59) for hour in range(168, len(risks))]
     assert risks[168:].tolist() == expected
     assert result.settings["adapted"]["failures"] == result.settings["common"]["failures"] == 5
@@ -232,3 +232,34 @@ def test_dropout_that_is_left_on_gets_the_advice_to_call_eval(small_fleet, layer
         pytest.raises((FridgeBenchError, UserWarning), match=r"Dropout .* Call \.eval\(\)"),
     ):
         evaluate(LeftTraining(layers), small_fleet)
+
+
+class Disguised(RunningPower):
+    """With `ahead`, each risk is the next hour's."""
+
+    threshold = 0.0
+
+    def __init__(self, disguise, ahead):
+        self.disguise, self.ahead = disguise, ahead
+
+    def score(self, readings):
+        risks = super().score(readings)
+        return self.disguise(np.append(risks[1:], risks[-1:]) if self.ahead else risks)
+
+
+@pytest.mark.parametrize(
+    "disguise",
+    [
+        lambda risks: risks + 20_000,
+        lambda risks: risks - 1e9,
+        lambda risks: risks * 1e-12,
+        lambda risks: (100 * risks + 20_000).astype(np.float32),
+        lambda risks: 1 / (1 + np.exp(-risks - 15)),
+        lambda risks: np.where(np.arange(len(risks)) == 0, 1e9, risks),
+    ],
+)
+def test_no_offset_or_scale_hides_a_look_ahead(small_fleet, disguise):
+    target = Fleet([small_fleet["t1"]])
+    evaluate(Disguised(disguise, ahead=False), target)
+    with pytest.raises(FridgeBenchError, match="used the future"):
+        evaluate(Disguised(disguise, ahead=True), target)

@@ -3,12 +3,13 @@
 import json
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from fridgebaselines import Always
 from fridgebench import SENSORS, Fleet, FridgeBenchError, Setting, Track, evaluate
-from fridgebench.evaluation.tracks import named_track, track_from
+from fridgebench.evaluation.tracks import track_from
 from tests.evaluation.test_evaluate import Spy, spied
 from tests.support import CHECKOUT, DAY, RunningPower, run
 
@@ -143,10 +144,49 @@ def test_a_track_or_setting_that_is_incomplete_is_told_how(small_fleet, options,
 
 
 def test_a_changed_standard_track_cannot_pass_for_it(small_fleet):
-    assert named_track(Track("reference")).name == "reference"
-    assert named_track(Track("reference", ["power_w"])).name == "reference-custom"
+    def label(track):
+        return evaluate(Always(), small_fleet, track=track).to_dict()["track"]
+
+    assert label(Track("reference")) == "reference"
+    assert label(Track("reference", ["power_w"])) == "reference-custom"
     both = track_from({"name": "plug", "sensors": ["power_w"], "hold_out_faults": True})
-    assert both.name == "plug-custom"
+    assert label(both) == "plug-custom"
     assert "held_out" in evaluate(Always(), small_fleet, track=both).alerts
     with pytest.raises(FridgeBenchError, match="Did you mean 'sensors'"):
         track_from({"name": "mine", "sensor": ["power_w"]})
+
+
+def test_a_slip_in_a_tracks_settings_is_named():
+    for slip in ({"sensor": ["power_w"]}, {"hold_out_faults": True}):
+        with pytest.raises(FridgeBenchError, match=f"Unknown track setting '{next(iter(slip))}'"):
+            Track("x", **slip)
+    with pytest.raises(FridgeBenchError, match="Did you mean 'household'"):
+        Nameless("x", houshold=True)
+    with pytest.warns(UserWarning, match="Did you mean 'sensors'"):
+        type("Slip", (Track,), {"name": "slip", "sensor": ["power_w"]})()
+    assert Nameless("x", gain=2).gain == 2
+
+
+class OfNumpy(Track):
+    name = "numpy"
+
+    def metrics(self, tallies):
+        return {"count": np.int64(3), "none": np.nan, "by": {np.int64(1): np.float32(0.5)}}
+
+
+class InFloats(Setting):
+    name = "floats"
+
+    def updates(self, fridge):
+        return np.arange(30.0 * DAY, len(fridge), 30.0 * DAY)
+
+
+def test_numbers_of_any_type_will_do(small_fleet, tmp_path):
+    result, _ = spied(small_fleet, track=OfNumpy(), extra_settings=[InFloats(), Monthly()])
+    result.save(tmp_path)
+    saved = json.loads((tmp_path / "result.json").read_text())["settings"]
+    assert [saved["common"][key] for key in ("count", "none", "by")] == [3, None, {"1": 0.5}]
+    assert saved["floats"] == saved["monthly"] != saved["common"]
+    (wrong := Monthly()).updates = lambda fridge: ["2025-02-01"]
+    with pytest.raises(FridgeBenchError, match="Return minutes"):
+        spied(small_fleet, extra_settings=[wrong])

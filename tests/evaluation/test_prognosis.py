@@ -8,7 +8,7 @@ from fridgebaselines import Prognostic
 from fridgebench import Episode, FridgeBenchError, evaluate, load_model
 from fridgebench.metrics.prognosis import (
     Case,
-    Outlook,
+    Prognosis,
     detected_cases,
     diagnosis_metrics,
     life_metrics,
@@ -35,7 +35,7 @@ def test_a_case_worked_out_by_hand():
     faults, life = np.full(720, "A", object), np.tile([50.0, 30.0, 60.0], (720, 1))
     faults[219] = "B"
     cases = list(
-        detected_cases(fridge, hours * HOUR + 59, Outlook(faults, life), "", "degradation")
+        detected_cases(fridge, hours * HOUR + 59, Prognosis(faults, life), "", "degradation")
     )
 
     diagnosis = diagnosis_metrics(cases, [blank_fridge(30, episodes[1:])])
@@ -69,16 +69,18 @@ def made_up_cases(seed, count=12):
         left = np.arange(rng.integers(1, int(length * HOUR)), 0, -HOUR) / HOUR
         alerts = np.arange(0, len(left), rng.choice([24, 30, 168]))
         episode = Episode(0, 1, fault_code=rng.choice(list("ABC")))
-        cases.append(Case(episode, length, alerts, left, Outlook()))
+        cases.append(Case(episode, length, alerts, left, Prognosis()))
     return cases
 
 
 def answered(cases, life=lambda _: None, faults=lambda _: None):
-    return [c._replace(outlook=Outlook(faults(c.hours_left), life(c.hours_left))) for c in cases]
+    return [
+        c._replace(prognosis=Prognosis(faults(c.hours_left), life(c.hours_left))) for c in cases
+    ]
 
 
 def plain_metrics(case):
-    left, (estimate, low, high) = case.hours_left.tolist(), case.outlook.life.T.tolist()
+    left, (estimate, low, high) = case.hours_left.tolist(), case.prognosis.life.T.tolist()
     alerts, horizon, scores = case.alerts.tolist(), 0, []
     for hour in reversed(range(len(left))):
         if abs(estimate[hour] - left[hour]) > 0.2 * case.length_hours + 1e-9:
@@ -151,7 +153,7 @@ def test_noise_beats_the_naive_baseline_in_nothing(longest):
 
 def test_the_leads_on_training_fridges_make_a_better_guess_where_they_fall_into_two_groups():
     left = [np.arange(lead, 0.0, -1) for lead in (20, 20, 20, 200, 200)]
-    cases = [Case(Episode(0, 1), 200, np.arange(0, len(one), 24), one, Outlook()) for one in left]
+    cases = [Case(Episode(0, 1), 200, np.arange(0, len(one), 24), one, Prognosis()) for one in left]
     errors = [life_metrics(cases, leads)["floor"] for leads in ([], [20, 20, 20, 200, 200])]
     assert errors[1]["mean_absolute_error_hours"] == pytest.approx(2 * (180 / 9) / 5)
     assert errors[0]["mean_absolute_error_hours"] > 30

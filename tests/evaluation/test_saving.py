@@ -57,7 +57,8 @@ def test_a_saved_model_keeps_its_threshold_and_its_tracks_sensors(run_folder, re
         ("power_w",),
     )
     assert np.array_equal(
-        saved.score(small_fleet["t1"].readings), result.rounds[""].answers["t1"]["common"].risks
+        saved.score(small_fleet["t1"].readings),
+        result.by_fold[""].predictions["t1"]["common"].risks,
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 from fridgebaselines import Always, Never
 from fridgebench import Episode, Fleet, FleetSpec, FridgeBenchError, compare, evaluate, load_fleet
 from fridgebench.evaluation.tracks import named_track
-from fridgebench.io.roots.generation import outline_fleet
+from fridgebench.io.roots.generation import lazy_fleet
 from fridgebench.io.roots.spec import resolve
 from fridgesim import HouseholdConfig
 from tests.evaluation.test_evaluate import spied
@@ -22,7 +22,7 @@ def field(small_configs, tmp_path_factory):
 
 def test_it_trains_in_the_laboratory_and_tests_in_the_field(small_fleet, field, small_configs):
     expected = Fleet([*small_fleet.select("train"), *field.select("target")]).fingerprint
-    outline = outline_fleet(resolve(FleetSpec(0, small_configs), 0))
+    outline = lazy_fleet(resolve(FleetSpec(0, small_configs), 0))
     for given in (outline, small_fleet, field):
         assert named_track("shift").prepare(given).fingerprint == expected
 

@@ -11,10 +11,12 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
+import yaml
 
 from fridgebench import evaluate
+from fridgebench.evaluation.description import Task
 from fridgebench.leaderboard import jobs
-from fridgebench.leaderboard.jobs import code_digest
+from fridgebench.leaderboard.jobs import Job
 from tests.cluster import dask_cluster, kill, worker_pids
 from tests.support import CHECKOUT, RunningPower, run
 
@@ -80,7 +82,6 @@ def test_a_killed_benchmark_resumes_where_it_stopped(options, finished, tmp_path
     process = start([*options, "engine.workers=1"], tmp_path)
     (done, *_) = wait_for(process, tmp_path, "out/runs/*/*/seed1/job.json")
     written = done.stat().st_mtime_ns
-    wait_for(process, tmp_path, "out/.scratch/*/fleets")
     os.killpg(process.pid, signal.SIGKILL)
     process.wait()
     assert (
@@ -116,7 +117,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_leaderboard(options, fini
         process = start(
             [*options, "engine=dask", f"engine.address={client.scheduler.address}"], tmp_path
         )
-        wait_for(process, tmp_path, "out/.scratch/*/fleets")
+        wait_for(process, tmp_path, "out/runs/*/*/seed1/output.txt")
         busy = [address for address, tasks in client.processing().items() if tasks]
         kill(dict(zip(client.run(os.getpid), worker_pids(client), strict=True))[busy[0]])
         assert process.wait() == 0
@@ -183,15 +184,50 @@ def test_a_run_that_ranks_nothing_keeps_the_earlier_leaderboard(options, tmp_pat
     assert (tmp_path / "leaderboard.md").read_text() == "earlier"
 
 
-def test_a_models_digest_follows_the_modules_that_it_imports_and_no_other(tmp_path, monkeypatch):
+EDITED = {
+    "conf/model/mine.yaml": "_target_: tests.leaderboard.test_benchmark.Holder\nscale: 1\n"
+    "inner: {_target_: my_network.Inner}",
+    "my_network.py": "import pathlib, sys\nfrom folder import part\nimport helper\n"
+    "sys.path.append('lib')\nimport hidden\n"
+    "class Inner:\n    size = len(pathlib.Path('own.yaml').read_text())",
+    "folder/part.py": "",
+    "helper.py": "",
+    "lib/hidden.py": "",
+    "own.yaml": "",
+    "unused.py": "",
+}
+
+
+class Holder(RunningPower):
+    def __init__(self, inner, scale):
+        self.inner, self.scale = inner, scale
+
+
+def test_a_job_is_done_until_something_that_it_used_is_edited(options, tmp_path, monkeypatch):
+    for name, text in EDITED.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    chosen = ["--config-dir=conf", *options, "models=[mine]", "seeds=[0]", "hydra.run.dir=out"]
+    run("fridgebench.benchmark", *chosen, cwd=tmp_path)
+    assert "1 of 1 jobs are done" in run("fridgebench.benchmark", *chosen, cwd=tmp_path).stdout
+
+    monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "digested.py").write_text("import numpy\nimport used\n")
-    digests = []
-    for used, unused in ((1, 1), (1, 2), (2, 2)):
-        (tmp_path / "used.py").write_text(f"K = {used}")
-        (tmp_path / "unused.py").write_text(f"K = {unused}")
-        digests.append(code_digest.__wrapped__("digested.Model"))
-    assert digests[0] == digests[1] != digests[2]
+    monkeypatch.syspath_prepend(tmp_path / "lib")
+    record = json.loads(next(tmp_path.rglob("job.json")).read_text())
+
+    def is_done(**changes):
+        config = yaml.safe_load((tmp_path / "conf/model/mine.yaml").read_text())
+        return Job("mine", Task(**record["run"]["task"] | changes), 0, config, {}, "out").is_done()
+
+    for name, text in EDITED.items():
+        assert is_done()
+        (tmp_path / name).write_text(text.replace("scale: 1", "scale: 2") + "\n# edited")
+        assert is_done() == (name == "unused.py")
+        (tmp_path / name).write_text(text)
+    assert not is_done(quiet_hours=24)
+    monkeypatch.setattr(jobs, "installation", lambda: "with another scikit-learn")
+    assert not is_done()
 
 
 def test_a_models_file_sees_each_jobs_seed(options, tmp_path):
@@ -201,7 +237,10 @@ def test_a_models_file_sees_each_jobs_seed(options, tmp_path):
     )
     run("fridgebench.benchmark", "--config-dir=conf", *options, "models=[mine]", cwd=tmp_path)
     records = sorted(tmp_path.rglob("job.json"))
-    assert [json.loads(job.read_text())["model"]["seed"] for job in records] == [0, 1]
+    assert [json.loads(job.read_text())["run"]["model"]["settings"]["seed"] for job in records] == [
+        0,
+        1,
+    ]
     errors = run("fridgebench.benchmark", "model.seed=1", cwd=tmp_path, status=1).stderr
     assert "--config-dir" in errors
 
@@ -225,9 +264,12 @@ def test_a_job_ends_with_its_parent(options, tmp_path):
     assert not alive or job.status() == psutil.STATUS_ZOMBIE
 
 
-def test_a_jobs_key_changes_with_a_librarys_version(monkeypatch):
-    settings = {"protocol": {}, "track": {}, "quiet_hours": "auto"}
-    job = jobs.Job("never", "reference", "", settings, "out", 0, {}, "f00")
-    before, upgraded = job.key, {**jobs.versions(), "scikit-learn": "99"}
-    monkeypatch.setattr(jobs, "versions", lambda: upgraded)
-    assert job.key != before
+def test_a_class_and_a_run_are_ranked_on_the_benchmarks_own_fleet(
+    finished, small_fleet, command, tmp_path
+):
+    evaluate(RunningPower(), small_fleet, quiet_hours="auto").save(tmp_path / "run")
+    for given in (tmp_path / "run", OWN):
+        options = ["--against", finished, "--seed", 0, "--name", "mine", "--out", tmp_path]
+        command("rank", given, *options)
+        scores = board(tmp_path).groupby("model")["warning_score"].max()
+        assert scores["mine"] == scores[OWN] > 0

@@ -11,31 +11,42 @@ import pandas as pd
 import pytest
 
 from fridgebench import FridgeBenchError, Track
-from fridgebench.leaderboard.entries import Referee
+from fridgebench.evaluation.description import ModelDescription
+from fridgebench.leaderboard.board import Board
+from fridgebench.leaderboard.entries import read_submission
 from fridgebench.leaderboard.pages import publish
-from fridgebench.leaderboard.published import published_entries, write_alerts
-from fridgebench.leaderboard.running import Board
-from fridgebench.leaderboard.submissions import read_submission
+from fridgebench.leaderboard.published import read_published, write_alerts
+from fridgebench.reports.curves import draw_ranking
 from tests.support import CHECKOUT
 
 HOSTILE = '=1+1 <img src=x onerror="document.title=1"> | [a](b) $x_{$'
 
 
 @pytest.fixture(scope="module")
-def referee(small_configs):
-    fleet, data = {"fridges": 0, "add": small_configs}, {"root": None}
-    return Referee(
-        {"fleet": fleet, "data": data, "protocol": {"name": "auto"}}, [0, 1], [Track("reference")]
-    )
+def settings(small_configs):
+    return {
+        "fleet": {"fridges": 0, "add": small_configs},
+        "data": {"root": None, "generate": "auto"},
+        "protocol": {"name": "auto"},
+        "tracks": [{"name": "reference"}],
+        "seeds": [0, 1],
+        "quiet_hours": 24,
+        "engine": {},
+    }
 
 
 @pytest.fixture(scope="module")
-def submit(referee, tmp_path_factory):
+def testbeds(settings):
+    return Board.of(settings).testbeds
+
+
+@pytest.fixture(scope="module")
+def submit(testbeds, tmp_path_factory):
     def write(name="mine", late=0.0, **changes):
         """Alerts come `late` of the way through each degradation, so they score 1 − `late`."""
         folder, fleets = (
             tmp_path_factory.mktemp("entry"),
-            [referee.task("reference", s).fleet for s in (0, 1)],
+            [testbeds["reference"][s].fleet for s in (0, 1)],
         )
         for seed, fleet in enumerate(fleets):
             rows = [
@@ -59,14 +70,19 @@ def submit(referee, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def published(referee, submit, tmp_path_factory):
-    board, out = Board(referee, {"reference": []}), tmp_path_factory.mktemp("board")
+def published(testbeds, submit, tmp_path_factory):
+    board, out = Board(testbeds), tmp_path_factory.mktemp("board")
     board.add(read_submission(submit("boaster", 0.75, warning_score=1.0, causality="passed")))
     board.add(read_submission(submit(HOSTILE, 0.5)))
     board.add(read_submission(submit("early", 0.25)))
-    board.add(replace(read_submission(submit("oracle")), ranked=False))
+    board.add(replace(read_submission(submit("oracle")), model=ModelDescription(is_oracle=True)))
     publish(board, out)
     return out
+
+
+def added(testbeds, folder):
+    (board := Board(testbeds)).add(read_submission(folder))
+    return board.scored["reference"][0][1]
 
 
 def test_rows_are_rescored_and_nothing_reported_is_trusted(published):
@@ -122,7 +138,7 @@ def test_the_page_sorts_in_a_real_browser_and_a_name_stays_text(published, tmp_p
         ({"fingerprints": {"0": "f00", "1": "f00"}}, "fingerprint for seed 0 is 'f00'"),
         ({"fingerprints": {"1": "f00"}}, "Seed 0 is missing"),
         ({"fingerprints": {"../x": "f00"}}, "must be seeds"),
-        ({"protocol": "horizon"}, "protocol is 'horizon'"),
+        ({"protocol": "horizon"}, "has the protocol horizon"),
         ({"track": "easy"}, "Unknown track 'easy'"),
         ({"track": "plug"}, "not among `tracks`"),
         ({"format_version": 2}, "Upgrade fridgebench"),
@@ -139,8 +155,8 @@ def test_the_page_sorts_in_a_real_browser_and_a_name_stays_text(published, tmp_p
         ({"quiet_hours": -1}, "quiet_hours must be 0 or more"),
     ],
 )
-def test_wrong_metadata_is_refused_by_name(referee, submit, changes, message):
-    board = Board(referee, {"reference": []})
+def test_wrong_metadata_is_refused_by_name(testbeds, submit, changes, message):
+    board = Board(testbeds)
     board.add(read_submission(submit("taken")))
     with pytest.raises(FridgeBenchError, match=message):
         board.add(read_submission(submit(**changes)))
@@ -154,39 +170,39 @@ def test_wrong_metadata_is_refused_by_name(referee, submit, changes, message):
         ("fridge,timestamp\nt1,2024-12-31 23:59\n", "outside the record of t1"),
     ],
 )
-def test_wrong_alerts_are_refused_by_name(referee, submit, content, message):
+def test_wrong_alerts_are_refused_by_name(testbeds, submit, content, message):
     path = submit() / "seed1.csv"
     path.write_text(content) if content else path.unlink()
     with pytest.raises(FridgeBenchError, match=message):
-        referee.rescore(read_submission(path.parent))
+        added(testbeds, path.parent)
 
 
-def test_alerts_for_another_setting_than_the_declared_one_are_refused(referee, submit):
+def test_alerts_for_another_setting_than_the_declared_one_are_refused(testbeds, submit):
     folder = submit(settings=["adapted"])
-    assert list(referee.rescore(read_submission(folder))) == ["adapted"]
+    assert list(added(testbeds, folder)) == ["adapted"]
     (folder / "seed0.csv").write_text("fridge,timestamp,settings\nt1,2025-01-20 10:00,common\n")
     with pytest.raises(FridgeBenchError, match="Make the two agree"):
-        referee.rescore(read_submission(folder))
+        added(testbeds, folder)
 
 
-def test_half_a_character_in_a_name_costs_nobody_the_leaderboard(referee, submit, tmp_path):
-    board = Board(referee, {"reference": []})
+def test_half_a_character_in_a_name_costs_nobody_the_leaderboard(testbeds, submit, tmp_path):
+    board = Board(testbeds)
     board.add(read_submission(submit("cut \ud83d")))
     publish(board, tmp_path)
     assert pd.read_csv(tmp_path / "leaderboard.csv")["model"].tolist() == [r"cut \ud83d"]
 
 
 def test_a_model_that_learnt_from_more_fridges_ranks_in_a_division_of_its_own(
-    referee, submit, tmp_path
+    settings, testbeds, submit, tmp_path
 ):
-    board = Board(referee, {"reference": []})
+    board = Board(testbeds)
     board.add(read_submission(submit("large", 0.1, inputs="raw", training_fridges=4)))
     board.add(
         read_submission(submit("small", 0.5, inputs="engineered features", training_fridges=3))
     )
     board.add(read_submission(submit("silent", 0.25)))
     publish(board, tmp_path)
-    write_alerts(board, tmp_path)
+    write_alerts(board, settings, tmp_path)
     columns = ["model", "rank", "division", "inputs", "training_fridges"]
     assert pd.read_csv(tmp_path / "leaderboard.csv")[columns].to_numpy().tolist() == [
         ["silent", 1, "standard", "not stated", "not stated"],
@@ -196,21 +212,21 @@ def test_a_model_that_learnt_from_more_fridges_ranks_in_a_division_of_its_own(
     own, pretrained = (tmp_path / "leaderboard.md").read_text().split("Pretrained on more")
     assert "large" not in own
     assert "| large | **0.900** |" in pretrained
-    stored = published_entries("reference", tmp_path / "alerts.parquet")
-    assert [entry.facts for entry in stored] == [
-        entry.facts for entry, _ in board.scored["reference"]
+    stored = read_published("reference", tmp_path).entries
+    assert [entry.model for entry in stored] == [
+        entry.model for entry, _ in board.scored["reference"]
     ]
 
 
 def test_the_overview_sets_naive_rows_apart_and_shows_what_adapting_gains(
-    referee, submit, tmp_path
+    testbeds, submit, tmp_path
 ):
     both, late = submit("learner", 0.25), submit(late=0.75)
     for seed in (0, 1):
         tables = (pd.read_csv(folder / f"seed{seed}.csv") for folder in (late, both))
         table = pd.concat(dict(zip(("common", "adapted"), tables, strict=True)), names=["setting"])
         table.reset_index("setting").to_csv(both / f"seed{seed}.csv", index=False)
-    board = Board(referee, {"reference": []})
+    board = Board(testbeds)
     board.add(read_submission(both))
     board.add(read_submission(submit("clock", inputs="no sensors")))
     publish(board, tmp_path)
@@ -222,13 +238,11 @@ def test_the_overview_sets_naive_rows_apart_and_shows_what_adapting_gains(
     assert gains.fillna(0).to_dict() == {"clock": 0, "learner": 0.5}
 
 
-def test_a_cell_says_why_a_model_has_no_score(small_configs, submit, tmp_path):
-    settings = {"fleet": {"fridges": 0, "add": small_configs}, "data": {"root": None}}
-    tracks = [Track("reference"), Track("plug"), Track("other")]
-    referee = Referee({**settings, "protocol": {"name": "auto"}}, [0], tracks)
-    board = Board(
-        referee, {one.name: [] for one in tracks}, absences={("a", "plug"): "it | failed"}
-    )
+def test_a_cell_says_why_a_model_has_no_score(settings, submit, tmp_path):
+    tracks = [{"name": name} for name in ("reference", "plug", "other")]
+    tracks[1]["sensors"] = ["power_w"]
+    board = Board.of({**settings, "tracks": tracks, "seeds": [0]})
+    board.absences["a", "plug"] = "it | failed"
     for name, track in zip("abc", board.scored, strict=True):
         board.add(read_submission(submit(name, track=track), board.scored))
     publish(board, tmp_path)
@@ -239,9 +253,64 @@ def test_a_cell_says_why_a_model_has_no_score(small_configs, submit, tmp_path):
 def test_the_latex_table_has_each_row_and_a_name_stays_text(published, command):
     table = command("latex", published, "--setting", "common", "--track", "reference").out
     assert r"early & not stated & not stated & $\mathbf{0.750}$ $[" in table
+    table = table.replace(r"\hspace{0pt}", "")
     assert r"oracle (oracle) &" in table
     assert r"=1+1 \textless{}img" in table
     assert r"\textbar{} {[}a](b) \$x\_\{\$ &" in table
-    assert "Unknown setting 'adapted'" in command("latex", published, status=1).err
+    assert "Unknown setting 'tuned'" in command("latex", published, "--setting=tuned", status=1).err
     assert "not a leaderboard.csv" in command("latex", published / "leaderboard.md", status=1).err
-    assert r"rule\_cycle" in command("latex", CHECKOUT / "experiments/leaderboard").out
+
+
+def test_latex_keeps_a_row_that_has_only_the_other_setting(testbeds, submit, command, tmp_path):
+    board = Board(testbeds)
+    board.add(read_submission(submit("a", 0.5, settings=["adapted"])))
+    board.add(read_submission(submit("b", 0.25)))
+    publish(board, tmp_path)
+    first, second = (one for one in command("latex", tmp_path).out.splitlines() if "stated" in one)
+    assert first.startswith("b (common only) & not stated & not stated & $0.750$")
+    assert second.startswith(r"a & not stated & not stated & $\mathbf{0.500}$")
+
+
+def test_latex_is_plain_ascii_in_a_table_for_each_track(testbeds, submit, command, tmp_path):
+    board = Board(testbeds)
+    board.add(read_submission(submit("\u03b1-N\u00e9t \u0416", settings=["adapted"])))
+    publish(board, tmp_path)
+    assert r"$\alpha$-N\'{e}t (U+0416) &" in command("latex", tmp_path).out
+    tables = command("latex", CHECKOUT / "experiments/leaderboard").out.split(r"\begin{table*}")[1:]
+    assert len(tables) == 8
+    assert all(table.isascii() and len(table.splitlines()) < 45 for table in tables)
+
+
+def test_another_fleet_is_never_headed_as_the_papers(published, command):
+    for text in ((published / "leaderboard.md").read_text(), command("latex", published).out):
+        assert "A custom fleet" in text
+        assert "The paper's fleet" not in text
+
+
+class Noted(Track):
+    name, note = "noted", "<script>alert(1)</script> [a](b)"
+
+
+def test_a_tracks_note_stays_text_in_markdown(settings, submit, tmp_path):
+    board = Board.of({**settings, "tracks": [{"_target_": f"{__name__}.Noted"}]})
+    board.add(read_submission(submit(track="noted"), board.scored))
+    publish(board, tmp_path)
+    text = (tmp_path / "leaderboard.md").read_text()
+    assert text.count("alert(1)") == 2
+    assert not re.search(r"<script|\[a\]", text)
+
+
+def test_two_tracks_of_one_name_are_refused(settings):
+    noted = {"_target_": f"{__name__}.Noted"}
+    with pytest.raises(FridgeBenchError, match="Two tracks are named 'noted'"):
+        Board.of({**settings, "tracks": [noted, {**noted, "sensors": ["power_w"]}]})
+
+
+def test_an_interval_that_leaves_the_plot_is_marked():
+    def marks(low):
+        metrics = dict.fromkeys(("detection_rate", "false_alerts", "mean_lead_hours"), 1)
+        metrics |= {"warning_score": 0.1, "intervals": {"warning_score": [low, 0.3]}}
+        lines = draw_ranking({"common": {"a": metrics}}).axes[0].lines
+        return [line.get_marker() for line in lines if line.get_marker() != "None"]
+
+    assert (marks(-0.1), marks(-0.9)) == (["o"], ["3", "o"])

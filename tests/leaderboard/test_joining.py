@@ -7,7 +7,7 @@ import pytest
 
 from fridgebaselines import Calendar, Never, Random
 from fridgebench import FridgeBenchError, evaluate, load_fleet, rank
-from fridgebench.leaderboard.published import published_entries
+from fridgebench.leaderboard.published import read_published
 from tests.support import CHECKOUT, RunningPower
 
 
@@ -52,7 +52,7 @@ def test_the_command_ranks_a_runs_folder(command, reference, small_fleet, tmp_pa
 def test_the_committed_alerts_and_table_hold_the_same_rows():
     table = pd.read_csv(CHECKOUT / "experiments/leaderboard/leaderboard.csv")
     for track, rows in table.groupby("track"):
-        assert {entry.name for entry in published_entries(track)} == set(rows["model"])
+        assert {entry.name for entry in read_published(track).entries} == set(rows["model"])
 
 
 def test_a_row_says_what_its_model_had(reference):
@@ -74,5 +74,5 @@ def test_a_row_says_what_its_model_had(reference):
 
 
 def test_the_shipped_model_is_published_with_its_own_training_fridges():
-    counts = {entry.name: entry.facts.training_fridges for entry in published_entries("home")}
+    counts = {entry.name: entry.model.training_fridges for entry in read_published("home").entries}
     assert (counts["shipped"], counts["household"]) == (1200, 17)

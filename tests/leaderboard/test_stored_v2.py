@@ -4,14 +4,17 @@ Its fleet is `fleet=sampled fleet.fridges=5`. The submission holds the common al
 """
 
 import json
+import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from fridgebench import FleetSpec, load_fleet, load_model
-from fridgebench.leaderboard.published import published_entries
-from fridgebench.leaderboard.submissions import read_submission
+from fridgebench.evaluation.description import Task
+from fridgebench.leaderboard.entries import read_submission
+from fridgebench.leaderboard.jobs import Job
+from fridgebench.leaderboard.published import read_published
 
 STORED = Path(__file__).parent / "stored_v2"
 FINGERPRINTS = {0: "52dbeeda8b40acb3", 1: "9de05868b469da7b"}
@@ -56,7 +59,7 @@ def test_the_alerts_of_a_job_and_of_a_submission_keep_their_score(score, alerts,
 
 
 def test_the_leaderboards_alerts_are_those_of_its_jobs():
-    entries = list(published_entries("reference", STORED / "benchmark/alerts.parquet"))
+    entries = list(read_published("reference", STORED / "benchmark").entries)
     assert [entry.name for entry in entries] == ["calendar", "cusum"]
     for entry in entries:
         assert entry.fingerprints == FINGERPRINTS
@@ -77,3 +80,27 @@ def test_the_run_keeps_its_score_and_its_model_gives_its_alerts(score, root):
     hour = (model.score(fridge.readings) >= model.threshold).argmax()
     first_alert = pd.read_csv(STORED / "run/alerts.csv", parse_dates=["timestamp"]).iloc[0]
     assert fridge.timestamps([60 * hour + 59])[0] == first_alert["timestamp"]
+
+
+@pytest.mark.parametrize("given", ["run", "submission"])
+def test_the_run_and_the_submission_rank_on_the_benchmarks_fleet(given, command, tmp_path):
+    options = ["--against", STORED / "benchmark", "--name", "mine", "--out", tmp_path]
+    command("rank", STORED / given, *options)
+    rows = pd.read_csv(tmp_path / "leaderboard.csv").query("setting == 'common'").set_index("model")
+    assert rows.loc["mine", "warning_score"] == rows.loc["cusum", "warning_score"] > 0
+    assert set(rows["fleet"]) == {"A custom fleet (sampled5)"}
+
+
+def test_a_job_that_does_not_say_what_it_was_is_run_again():
+    job = Job("calendar", Task("reference", "degradation"), 0, {}, {}, str(STORED / "benchmark"))
+    assert (job.folder / "job.json").exists()
+    assert job.record() is None
+
+
+def test_a_seed_that_failed_is_named_beside_the_sweeps_row(command, tmp_path):
+    shutil.copytree(STORED / "run", tmp_path / "sweep/0")
+    (tmp_path / "sweep/1/.hydra").mkdir(parents=True)
+    (tmp_path / "sweep/1/.hydra/overrides.yaml").write_text("- seed=1")
+    said = command("rank", tmp_path / "sweep", "--against", STORED / "benchmark", "--out", tmp_path)
+    for text in (said.err, (tmp_path / "leaderboard.md").read_text()):
+        assert "The run 1 (seed=1) failed or has not finished" in text

@@ -12,8 +12,10 @@ from scipy import stats
 
 from experiments.interval_coverage import WORLDS, coverage
 from fridgebench import Episode, Fridge, FridgeBenchError
+from fridgebench.evaluation.description import ModelDescription
 from fridgebench.leaderboard.entries import Entry
 from fridgebench.leaderboard.ranking import rank
+from fridgebench.metrics.clustering import Sample
 from fridgebench.metrics.detection import all_metrics
 from fridgebench.metrics.intervals import intervals, paired_difference
 from fridgebench.metrics.tally import Event, Tally
@@ -122,7 +124,7 @@ def test_a_real_record_counts_once_though_each_seed_injects_other_faults():
 
 def test_faults_that_all_lie_in_one_fridge_allow_no_interval_and_the_rows_say_why():
     own, silent = (run([[credit] * 18, [], []], years=0.508 / 3) for credit in (0.5, 0))
-    entries = [Entry(name, "real", frozenset(), {}, {}) for name in ("own", "silent")]
+    entries = [Entry(name, ModelDescription(), {}, {}, {}) for name in ("own", "silent")]
     first, second = rank([(entries[0], [own] * 5), (entries[1], [silent] * 5)])
     for figures in (all_metrics(own), first.metrics):
         omitted = {name for name, found in figures["intervals"].items() if found is None}
@@ -159,7 +161,7 @@ _FRIDGE = st.tuples(st.lists(st.sampled_from([0, 0.3, 0.31, 1]), max_size=4), st
 @pytest.mark.filterwarnings("error")
 def test_every_metric_lies_in_an_interval_of_some_width_or_says_why_it_has_none(drawn):
     seeds = [run(*zip(*fridges, strict=True), record=at) for at, fridges in enumerate(drawn)]
-    (row,) = rank([(Entry("mine", "reference", frozenset(), {}, {}), seeds)])
+    (row,) = rank([(Entry("mine", ModelDescription(), {}, {}, {}), seeds)])
     json.dumps(row.metrics, allow_nan=False)
     for name, found in row.metrics["intervals"].items():
         value = row.metrics[name]
@@ -201,3 +203,21 @@ def test_one_alert_in_one_long_record_beside_short_ones_gets_poissons_interval()
     tallies = [replace(one, watched_years=years) for one, years in records]
     bounds = intervals([tallies] * 5)["intervals"]["false_alerts_per_fridge_year"]
     assert bounds == pytest.approx([0.0253 / 0.5, 5.572 / 0.5], rel=2e-3)
+
+
+def test_the_degrees_of_freedom_are_satterthwaites_for_three_mean_squares():
+    """In a crossed design, the mean's variance is (rows + columns − rest) / n."""
+    rng = np.random.default_rng(1)
+    values = (
+        0.5 + rng.normal(0, 0.05, (8, 1)) + rng.normal(0, 0.08, 4) + rng.normal(0, 0.05, (8, 4))
+    )
+    rows, columns = 4 * values.mean(1).var(ddof=1), 8 * values.mean(0).var(ddof=1)
+    rest = (31 * values.var(ddof=1) - 7 * rows - 3 * columns) / 21
+    total = rows + columns - rest
+    freedom = total**2 / (rows**2 / 7 + columns**2 / 3 + rest**2 / 21)
+    assert columns > rest
+    assert 1 < freedom < 7
+    sample = Sample([run(values[:, [seed]], record=seed) for seed in range(4)])
+    found = sample.mean_ratio(sample.credit, sample.failures)
+    assert found.freedom == pytest.approx(freedom)
+    assert found.reach == pytest.approx(stats.t.ppf(0.975, freedom) * np.sqrt(total / 32))

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from fridgebench import Episode, FridgeBenchError
 from fridgebench.metrics.alerts import filter_alerts, raise_alerts
 from fridgebench.metrics.detection import all_metrics, headline
-from fridgebench.metrics.protocol import choose_protocol
-from fridgebench.metrics.tally import tally
+from fridgebench.metrics.tally import choose_protocol, tally
 from fridgebench.metrics.thresholds import Scored, best_threshold, calibration
 from tests.support import DAY, HOUR, blank_fridge
 

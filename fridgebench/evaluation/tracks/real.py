@@ -21,8 +21,7 @@ from fridgebench.evaluation.tracks.fault_injection import (
     scheduled_faults,
 )
 from fridgebench.evaluation.tracks.track import Track
-from fridgebench.metrics.protocol import FALSE_ALERT_COST
-from fridgebench.metrics.tally import Event, Tally
+from fridgebench.metrics.tally import FALSE_ALERT_COST, Event, Tally
 from fridgebench.terminal import warn
 from fridgesim.draws import Draws
 from fridgesim.outputs import DAY, HOUR, YEAR

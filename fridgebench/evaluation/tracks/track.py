@@ -1,13 +1,15 @@
 """The base class of tracks. Its defaults give the paper's task."""
 
+import warnings
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from typing import Any
 
 from fridgebench.data.episodes import Episode
 from fridgebench.data.fleet import Fleet
-from fridgebench.data.fridge import Fridge, with_sensors
+from fridgebench.data.fridge import Fridge, provenance, with_sensors
 from fridgebench.data.readings import sensor_index
-from fridgebench.errors import FridgeBenchError, require_whole
+from fridgebench.errors import FridgeBenchError, require_whole, unknown
 from fridgebench.metrics.tally import EVERY_FAULT, Tally
 from fridgebench.models.interface import Model
 
@@ -33,6 +35,7 @@ class Track:
     def __init__(
         self, name: str | None = None, sensors: Iterable[str] | None = None, **settings: Any
     ) -> None:
+        self._refuse_typos(settings)
         given = {"name": name, "sensors": self.sensors if sensors is None else sensors, **settings}
         vars(self).update({key: value for key, value in given.items() if value is not None})
         require_whole("track.version", self.version, 1)
@@ -42,19 +45,34 @@ class Track:
                 raise FridgeBenchError("track.sensors is empty. Name some, or give null for all.")
             self.sensors = tuple(sorted(set(names), key=sensor_index))
 
+    def _refuse_typos(self, settings: Iterable[str]) -> None:
+        """A subclass may have settings of its own, unless one looks like a slip for a member."""
+        kind, known = type(self), [key for key in vars(Track) if key[0] != "_"]
+        for key in (key for key in settings if not hasattr(kind, key)):
+            if kind.__module__.startswith("fridgebench.") or get_close_matches(key, known, 1, 0.85):
+                raise FridgeBenchError(unknown("track setting", key, known))
+        inherited = [key for key in known if key not in vars(kind)]
+        for key in (key for key in vars(kind) if key[0] != "_" and key not in known):
+            for meant in get_close_matches(key, inherited, 1, 0.85):
+                slip = f"{kind.__name__}.{key} is no member of a track. Did you mean {meant!r}?"
+                warnings.warn(slip, stacklevel=1)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({getattr(self, 'name', None)!r}, sensors={self.sensors})"
 
     def prepare(self, fleet: Fleet) -> Fleet:
-        """The fridges to train on and to test on. Simulated ones may come without readings."""
-        has = fleet.origin
-        for kind in ("field", "household") if has.get("kind") == "simulated" else ():
-            if getattr(self, kind) and not has.get(kind):
+        """The fridges to train on and to test on. Reading a simulated one may simulate it."""
+        simulated = list(filter(None, map(provenance, fleet)))
+        for kind in ("field", "household") if simulated else ():
+            if getattr(self, kind) and not any(getattr(one, kind) for one in simulated):
                 raise FridgeBenchError(
                     f"The track {self.name!r} needs the {kind} fleet: "
                     f"load_fleet(root, generate=True, fleet=FleetSpec({kind}=True))."
                 )
         return fleet
+
+    def _in_field(self, fridge: Fridge) -> bool:
+        return self.field
 
     def refusal(self, model: Model) -> str | None:
         """The reason why this model may not run on the track, or None."""

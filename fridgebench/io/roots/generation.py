@@ -1,22 +1,26 @@
-"""Simulating a fleet into a store, or one fridge into memory."""
+"""Simulating a fleet into a store, or a fridge whenever it is read."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
+from functools import cached_property, partial
+from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fridgebench.data.episodes import Episode
 from fridgebench.data.fleet import Fleet
-from fridgebench.data.fridge import Fridge, SampleFile, check_new_name, raw_samples
+from fridgebench.data.fridge import Fridge, SampleSource, check_new_name, with_provenance
 from fridgebench.data.store import write_manifest, write_samples
 from fridgebench.engine import Engine
 from fridgebench.errors import FridgeBenchError
 from fridgebench.files import require_space, staged
-from fridgebench.io.roots.spec import Config, Member, Recipe
+from fridgebench.io.roots.spec import Member, Recipe
 from fridgebench.terminal import progress_bar
 from fridgesim import FieldConditions, HouseholdConfig
 from fridgesim.faults import FAULTS, HOUSEHOLD_FAULTS, Failure
@@ -25,22 +29,97 @@ from fridgesim.household.simulation import household_chunks
 from fridgesim.simulation import plan_failures, simulate_chunks
 
 
-@dataclass(frozen=True)
-class _Job:
-    member: Member
-    seed: int
-    field: FieldConditions | None
-    folder: Path | None
+class _Simulation(SampleSource):
+    """One fridge's planned failures, and its samples, which are simulated at each use."""
+
+    def __init__(self, member: Member, seed: int, field: FieldConditions | None) -> None:
+        self.member, self.seed, self.field = member, seed, field
+        config, self.minutes = member.config, member.config.minutes
+        self.held: NDArray[np.float32] | None = None
+        self.shape = (config.minutes, len(config.sensors))
+        self.failures: Sequence[Failure] = (
+            plan_household_failures(config, seed)
+            if isinstance(config, HouseholdConfig)
+            else plan_failures(config, seed, field)
+        )
+
+    def chunks(self) -> Iterator[NDArray[np.float32]]:
+        if isinstance(config := self.member.config, HouseholdConfig):
+            return household_chunks(config, self.seed, self.failures)
+        return simulate_chunks(config, self.seed, self.failures, self.field)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "held": None}
+
+    @cached_property
+    def sha256(self) -> str:  # type: ignore[override]
+        hashed = hashlib.sha256()
+        for chunk in self.chunks() if self.held is None else [self.held]:
+            hashed.update(chunk.data)
+        return hashed.hexdigest()
+
+    def open(self, columns: int = 0) -> NDArray[np.float32]:
+        if self.held is not None:
+            return self.held
+        samples, filled = np.empty(self.shape, np.float32), 0
+        for chunk in self.chunks():
+            samples[filled : filled + len(chunk)] = chunk
+            filled += len(chunk)
+        return samples
+
+    def fridge(self, samples: NDArray[np.float32] | SampleSource) -> Fridge:
+        config, split = self.member
+        household = isinstance(config, HouseholdConfig)
+        faults = HOUSEHOLD_FAULTS if household else FAULTS
+        episodes = [
+            Episode(
+                failure_start=failure.failure_start,
+                failure_end=failure.failure_end,
+                degradation_start=failure.degradation_start,
+                fault_code=failure.code,
+                fault_type=faults[failure.code].name,
+                severity=failure.severity,
+                description=faults[failure.code].description,
+            )
+            for failure in self.failures
+        ]
+        start = datetime.fromisoformat(config.start)
+        fridge = Fridge(config.name, split, start, config.sensors, samples, episodes)
+        recipe = Recipe("", self.seed, [self.member], self.field, household)
+        return with_provenance(fridge, recipe.origin())
 
 
-@dataclass(frozen=True)
-class _Unstored(SampleFile):
-    """Its `sha256` is that of the recipe."""
+def simulate_fridge(member: Member, seed: int, field: FieldConditions | None = None) -> Fridge:
+    """One member of a recipe, in memory and with no file. Its values equal the stored ones."""
+    simulation = _Simulation(member, seed, field)
+    return simulation.fridge(simulation.open())
 
-    job: _Job
 
-    def open(self, columns: int) -> NDArray[np.float32]:
-        return raw_samples(simulate_fridge(self.job.member, self.job.seed, self.job.field))[0]
+def lazy_fridge(member: Member, seed: int, field: FieldConditions | None = None) -> Fridge:
+    """A lightweight fridge that is simulated again on each access to its readings."""
+    simulation = _Simulation(member, seed, field)
+    return simulation.fridge(simulation)
+
+
+def lazy_fleet(recipe: Recipe) -> Fleet:
+    fridges = (lazy_fridge(member, recipe.seed, recipe.field) for member in recipe.members)
+    return Fleet(fridges, recipe.origin())
+
+
+@contextmanager
+def holding(fridges: Iterable[Fridge], most_bytes: int) -> Iterator[None]:
+    """Keep the samples of as many lazy fridges as fit, for work that reads each several times."""
+    lazy = [f._source for f in fridges if isinstance(f._source, _Simulation)]
+    lazy = [one for one in lazy if one.held is None]
+    totals = accumulate(4 * math.prod(one.shape) for one in lazy)
+    kept = [one for one, total in zip(lazy, totals, strict=True) if total <= most_bytes]
+    try:
+        for one in kept:
+            one.held = one.open()
+        yield
+    finally:
+        for one in kept:
+            one.held = None
 
 
 def generate_store(folder: Path, recipe: Recipe, engine: Engine, progress: bool) -> None:
@@ -49,93 +128,22 @@ def generate_store(folder: Path, recipe: Recipe, engine: Engine, progress: bool)
         check_new_name(member.config.name)
     size = sum(4 * m.config.minutes * len(m.config.sensors) for m in recipe.members)
     require_space(folder, size, f"A fleet of {len(recipe.members):,} fridges")
-    with staged(folder) as draft:
-        fridges = _simulate_all(recipe, draft.absolute(), engine, progress)
+    longest_first = sorted(recipe.members, key=lambda member: -member.config.minutes)
+    fridges = []
+    with staged(folder) as draft, progress_bar("Simulating", len(recipe.members), progress) as step:
+        store = partial(_stored, draft.absolute(), recipe.seed, recipe.field)
+        for fridge in engine.run(store, longest_first):
+            fridges.append(fridge)
+            step()
         write_manifest(draft, fridges, recipe.origin())
 
 
-def outline_fleet(recipe: Recipe) -> Fleet:
-    """The fleet's times, failures and fingerprint, with no readings stored behind them."""
-    return Fleet(_simulate_all(recipe, None, Engine(), progress=False), recipe.origin())
-
-
-def _simulate_all(
-    recipe: Recipe, folder: Path | None, engine: Engine, progress: bool
-) -> list[Fridge]:
-    longest_first = sorted(recipe.members, key=lambda member: -member.config.minutes)
-    jobs = [_Job(member, recipe.seed, recipe.field, folder) for member in longest_first]
-    fridges = []
-    with progress_bar("Simulating", len(jobs), progress) as advance:
-        for fridge in engine.run(_simulate, jobs):
-            fridges.append(fridge)
-            advance()
-    return fridges
-
-
-def simulate_fridge(member: Member, seed: int, field: FieldConditions | None = None) -> Fridge:
-    """One member of a recipe, in memory and with no file. Its values equal the stored ones."""
-    failures, chunks = _plan(member.config, seed, field)
-    samples = np.empty((member.config.minutes, len(member.config.sensors)), np.float32)
-    filled = 0
-    for chunk in chunks:
-        samples[filled : filled + len(chunk)] = chunk
-        filled += len(chunk)
-    return _fridge(member, samples, failures)
-
-
-def lazy_fridge(member: Member, seed: int, field: FieldConditions | None = None) -> Fridge:
-    """A lightweight fridge that is simulated again on each access to its readings."""
-    identity = hashlib.sha256(repr((member, seed, field)).encode()).hexdigest()
-    samples = _Unstored(Path(), member.config.minutes, identity, _Job(member, seed, field, None))
-    return _fridge(member, samples, _plan(member.config, seed, field)[0])
-
-
-def _simulate(job: _Job) -> Fridge:
-    config = job.member.config
-    failures, chunks = _plan(config, job.seed, job.field)
-    if job.folder is None:
-        digest = hashlib.sha256()
-        for chunk in chunks:
-            digest.update(chunk.data)
-        file = SampleFile(Path(), config.minutes, digest.hexdigest())
-    elif job.folder.is_dir():
-        shape = (config.minutes, len(config.sensors))
-        file = write_samples(job.folder, config.name, shape, chunks)
-    else:
+def _stored(folder: Path, seed: int, field: FieldConditions | None, member: Member) -> Fridge:
+    if not folder.is_dir():
         raise FridgeBenchError(
-            f"A worker cannot see {job.folder.parent}. Put the root in a folder that every worker "
+            f"A worker cannot see {folder.parent}. Put the root in a folder that every worker "
             "has under the same path."
         )
-    return _fridge(job.member, file, failures)
-
-
-def _plan(
-    config: Config, seed: int, field: FieldConditions | None
-) -> tuple[Sequence[Failure], Iterator[NDArray[np.float32]]]:
-    """The failures, and the rows, which are simulated only as they are asked for."""
-    if isinstance(config, HouseholdConfig):
-        failures = plan_household_failures(config, seed)
-        return failures, household_chunks(config, seed, failures)
-    failures = plan_failures(config, seed, field)
-    return failures, simulate_chunks(config, seed, failures, field)
-
-
-def _fridge(
-    member: Member, samples: NDArray[np.float32] | SampleFile, failures: Sequence[Failure]
-) -> Fridge:
-    config = member.config
-    faults = HOUSEHOLD_FAULTS if isinstance(config, HouseholdConfig) else FAULTS
-    episodes = [
-        Episode(
-            failure_start=failure.failure_start,
-            failure_end=failure.failure_end,
-            degradation_start=failure.degradation_start,
-            fault_code=failure.code,
-            fault_type=faults[failure.code].name,
-            severity=failure.severity,
-            description=faults[failure.code].description,
-        )
-        for failure in failures
-    ]
-    start = datetime.fromisoformat(config.start)
-    return Fridge(config.name, member.split, start, config.sensors, samples, episodes)
+    simulation = _Simulation(member, seed, field)
+    file = write_samples(folder, member.config.name, simulation.shape, simulation.chunks())
+    return simulation.fridge(file)

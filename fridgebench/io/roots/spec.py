@@ -180,13 +180,18 @@ def _member(given: PathLike | Config | tuple[Config, str], kind: type[Config]) -
     )
 
 
-def _read_member(path: Path, kind: type[Config]) -> Member:
+def fridge_settings(path: Path) -> dict[str, Any]:
     settings = read_yaml(path)
     if not isinstance(settings, dict):
         raise FridgeBenchError(f"{path} must hold `setting: value` lines, such as `name: mine`.")
-    split, name = settings.pop("split", "target"), settings.get("name", path.stem)
+    name = settings.get("name", path.stem)
     name = unicodedata.normalize("NFC", name) if isinstance(name, str) else name
+    return {**settings, "name": name}
+
+
+def _read_member(path: Path, kind: type[Config]) -> Member:
+    split = (settings := fridge_settings(path)).pop("split", "target")
     try:
-        return Member(kind.from_dict({**settings, "name": name}), check_split(split))
+        return Member(kind.from_dict(settings), check_split(split))
     except (ConfigError, FridgeBenchError) as error:
         raise FridgeBenchError(f"{path}: {error}") from None

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from fridgebench.data.fridge import is_in_field
 from fridgebench.dataset.streaming.stream import FridgeStream
 from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import FridgeBenchError, ModelError
@@ -191,7 +192,7 @@ def pretraining_of(network: nn.Module, dataset: FridgeDataset | FridgeStream) ->
     if altered == "randomly":
         warnings.warn("The dataset's random transform is not applied in scoring.", stacklevel=3)
     if isinstance(dataset, FridgeDataset):
-        in_field, count = bool(dataset.fleet.origin.get("field")), 0
+        in_field, count = any(map(is_in_field, dataset.fleet.select("fit"))), 0
     else:  # a stream that has served nothing is a stand-in for the one used in training
         in_field, count = any(kind.spec.field for kind in dataset.kinds), dataset.fridges_served
     earlier = carried_by(network)

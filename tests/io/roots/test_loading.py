@@ -34,7 +34,7 @@ def test_a_stored_fleet_holds_what_the_simulator_gives(tmp_path, field):
     ("field", "fingerprint"), [(False, "e99e6adfef160f66"), (True, "c434296ccf1dabd4")]
 )
 def test_the_reference_fleet_keeps_its_fingerprint(field, fingerprint):
-    assert generation.outline_fleet(resolve(FleetSpec(field=field), 0)).fingerprint == fingerprint
+    assert generation.lazy_fleet(resolve(FleetSpec(field=field), 0)).fingerprint == fingerprint
 
 
 def test_a_second_call_simulates_nothing_and_writes_nothing(tmp_path, monkeypatch):

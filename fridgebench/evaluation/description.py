@@ -1,0 +1,324 @@
+"""What a run was, as two plain values that results, jobs and rows all carry.
+
+Whether a run is standard, cached, poolable or paired is decided here. A field is None where an
+older file or a submission does not state it.
+"""
+
+import inspect
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import partial
+from itertools import combinations
+from typing import Any, NamedTuple, Self
+
+from fridgebench.data.fleet import Fleet
+from fridgebench.data.fridge import Provenance, identity, provenance
+from fridgebench.errors import FridgeBenchError, require_whole
+from fridgebench.evaluation.sources import are_unchanged, imported_sources
+from fridgebench.evaluation.tracks import Track, named_track, track_names
+from fridgebench.files import digest, plain
+from fridgebench.metrics.alerts import AUTO, QUIET_HOURS, quiet_choices
+from fridgebench.models.interface import INPUTS, Model, capabilities
+from fridgesim import FieldConditions
+
+CUSTOM = "-custom"
+NOT_STATED = "not stated"
+PUBLISHED_FLEETS = {"reference": "The paper's fleet", "household": "Households"}
+
+_OF_THE_SEED = ("seed", "fridges", "failures")
+_SEED_SETTING = re.compile(r"(?i)seed|random_state|\brng\b")
+_TRACK_SETTINGS = ("sensors", "field", "household", "one_thermometer", "needs_recordings")
+_PRETRAINING = ("threshold", "pretrained_on", "pretraining_fridges")
+_DEEPEST, _MOST_ITEMS = 5, 100
+
+
+@dataclass(frozen=True)
+class Task:
+    """`track` and `fleet` end in "-custom" where they differ from what their names stand for."""
+
+    track: str
+    protocol: str
+    track_version: int = 1
+    quiet_hours: float | str = QUIET_HOURS
+    seed: int | None = None
+    fleet: str | None = None
+    track_settings: Mapping[str, Any] | None = None
+    conditions: Mapping[str, Any] | None = None  # by split: each kind that its fridges are of
+    validation_folds: int | None = None
+    fridges: str | None = None  # a digest of every fridge's recipe, or else of its values
+    failures: str | None = None  # a digest of the targets' failures
+
+    @classmethod
+    def from_dict(cls, given: Mapping[str, Any]) -> Self:
+        """It may come from an untrusted file."""
+        task = cls(**_stated(cls, given))
+        quiet_choices(task.quiet_hours)
+        require_whole("track_version", task.track_version, 1)
+        require_whole("seed", task.seed or 0, 0)
+        return replace(task, track=str(task.track), protocol=str(task.protocol))
+
+    @property
+    def fleet_title(self) -> str:
+        name = re.sub("-(field|shift)$", "", self.fleet or "unknown")
+        return PUBLISHED_FLEETS.get(name) or f"A custom fleet ({name})"
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether it is a published task, at whichever seed. Recordings may be anyone's."""
+        return (
+            self.track in track_names()
+            and self.fleet_title in PUBLISHED_FLEETS.values()
+            and self.protocol == "degradation"
+            and not (self.track_settings or {}).get("needs_recordings")
+        )
+
+    def is_paired_with(self, other: "Task") -> bool:
+        return self.failures == other.failures
+
+
+@dataclass(frozen=True)
+class ModelDescription:
+    kind: str | None = None
+    settings: Mapping[str, Any] | None = None  # by dotted name
+    sources: Mapping[str, str] = field(default_factory=dict)
+    inputs: str | None = None
+    training_fridges: int | None = None
+    is_oracle: bool = False
+
+    def updated(self, given: Mapping[str, Any]) -> Self:
+        """A copy with the fields that `given` states. It may come from an untrusted file."""
+        model = replace(self, **_stated(type(self), given))
+        count = model.training_fridges
+        return replace(
+            model,
+            settings=None if model.settings is None else dict(model.settings),
+            sources=dict(model.sources),
+            inputs=None if model.inputs is None else _inputs(model.inputs),
+            training_fridges=None if count is None else require_whole("training_fridges", count, 0),
+        )
+
+
+class Run(NamedTuple):
+    task: Task
+    model: ModelDescription
+
+    @classmethod
+    def from_dict(cls, given: Mapping[str, Any]) -> Self:
+        return cls(Task.from_dict(given["task"]), ModelDescription().updated(given["model"]))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"task": asdict(self.task), "model": asdict(self.model)}
+
+    def serves(self, task: Task, config: Mapping[str, Any]) -> bool:
+        """Whether a run of that model on that task would be this very run again."""
+        same = (self.task, self.model.settings) == (task, settings_in(config))
+        return same and are_unchanged(self.model.sources)
+
+
+def require_poolable(runs: Sequence[Run], subject: str) -> None:
+    """Runs share a row, or a mean, only if they differ in the seed alone."""
+    for one, other in combinations(runs, 2):
+        for what, first, second in _differences(one, other):
+            raise FridgeBenchError(
+                f"{subject} differ in {what} ({first!r:.60} at seed {one.task.seed}, and "
+                f"{second!r:.60} at seed {other.task.seed}), so they cannot share a row or a "
+                "mean. Run every seed alike, or give each run on its own."
+            )
+
+
+def task_differences(one: Task, other: Task, names: Sequence[str]) -> Iterator[Any]:
+    """The name and the two values of each of these fields that both state, if they differ."""
+    for name in names:
+        first, second = getattr(one, name), getattr(other, name)
+        if first is not None and second is not None and first != second:
+            yield name.replace("_", " "), first, second
+
+
+def _differences(one: Run, other: Run) -> Iterator[Any]:
+    names = [each.name for each in fields(Task) if each.name not in _OF_THE_SEED]
+    yield from task_differences(one.task, other.task, names)
+    a, b, seeds = one.model, other.model, (str(one.task.seed), str(other.task.seed))
+    if a.kind != b.kind:
+        yield "their model", a.kind, b.kind
+    mine, theirs = a.settings or {}, b.settings or {}
+    # Only a config is whole: an object may have gained attributes since it was made.
+    are_whole = "_target_" in mine and "_target_" in theirs
+    for key in sorted(mine.keys() | theirs.keys() if are_whole else mine.keys() & theirs.keys()):
+        first, second = mine.get(key, NOT_STATED), theirs.get(key, NOT_STATED)
+        if first != second and not _follows_seed(key, (first, second), seeds):
+            yield f"the setting {key}", first, second
+    for key in sorted(a.sources.keys() & b.sources.keys()):
+        if a.sources[key] != b.sources[key]:
+            yield f"the content of {key}", a.sources[key], b.sources[key]
+    if a.inputs != b.inputs:
+        yield "their inputs", a.inputs, b.inputs
+    # A stream serves a few fridges more at one seed than at another.
+    if not math.isclose(a.training_fridges or 0, b.training_fridges or 0, rel_tol=0.1):
+        yield "their training fridges", a.training_fridges, b.training_fridges
+
+
+def _follows_seed(key: str, values: tuple[Any, Any], seeds: tuple[str, str]) -> bool:
+    """A seed of the model's own, or a text such as a path that holds the run's seed."""
+    if _SEED_SETTING.search(key):
+        return True
+    if not all(isinstance(value, str) for value in values):
+        return False
+    words = [re.split(r"(\d+)", value) for value in values]
+    return len(words[0]) == len(words[1]) and all(
+        pair[0] == pair[1] or pair == seeds for pair in zip(*words, strict=True)
+    )
+
+
+def describe_task(
+    fleet: Fleet, track: Track, protocol: str, quiet_hours: float | str, folds: int
+) -> Task:
+    """From the fridges themselves, as a fleet's `origin` can be given to any others."""
+    made = {fridge: one for fridge in fleet if (one := provenance(fridge))}
+    conditions: dict[str, list[Any]] = {}
+    for fridge, one in made.items():
+        kind = "household" if one.household else plain(one.field)
+        if kind not in conditions.setdefault(fridge.split, []):
+            conditions[fridge.split].append(kind)
+    settings, usual_field = track_settings_of(track), asdict(FieldConditions())
+    is_changed = track.name in track_names() and (
+        settings != track_settings_of(named_track(track.name))
+        or any(
+            (one.household, plain(one.field))
+            != (track.household, plain(usual_field) if track._in_field(fridge) else None)
+            for fridge, one in made.items()
+        )
+    )
+    seeds, choices = {one.seed for one in made.values()}, quiet_choices(quiet_hours)
+    targets = fleet.select("target")
+    return Task(
+        track.name + CUSTOM * is_changed,
+        protocol,
+        track.version,
+        AUTO if choices[1:] else choices[0],
+        seeds.pop() if len(seeds) == 1 else fleet.origin.get("seed"),
+        _fleet_name(fleet, track),
+        settings,
+        conditions,
+        require_whole("folds", folds, 2),
+        digest([[fridge.split, repr(identity(fridge))] for fridge in fleet]),
+        digest({f.name: [str(f.timestamps(e.failure_start)) for e in f.episodes] for f in targets}),
+    )
+
+
+def _fleet_name(fleet: Fleet, track: Track) -> str:
+    """The name in its origin, if its fridges are the very ones that are listed there."""
+    origin, splits = fleet.origin, fleet.origin.get("splits", {})
+    name = str(origin.get("fleet", origin.get("kind", "custom")))
+    recorded = {"target"} if track.needs_recordings else set()
+
+    def recipe(split: str, one: Provenance | None) -> object:
+        return one and (split, one.seed, digest(one.config))
+
+    listed = {
+        n: recipe(s, Provenance.of(n, origin)) for n, s in splits.items() if s not in recorded
+    }
+    found = {f.name: recipe(f.split, provenance(f)) for f in fleet if f.split not in recorded}
+    return name + CUSTOM * (bool(splits) and listed != found and "custom" not in name)
+
+
+def track_settings_of(track: Track) -> dict[str, Any]:
+    own = {key: getattr(track, key) for key in _TRACK_SETTINGS} | vars(track)
+    own = {k: v for k, v in own.items() if k not in ("name", "version", "note") and k[0] != "_"}
+    return {"class": [_named(kind) for kind in type(track).mro()[:-1]], **settings_in(own)}
+
+
+def describe_model(
+    unfitted: Model, fitted: Model, own_fridges: int, config: Mapping[str, Any] | None
+) -> ModelDescription:
+    """Its settings are its Hydra config, or else the attributes that the fit left as they were."""
+    if config is None:
+        before, after = _attributes(unfitted), _attributes(fitted)
+        settings = {key: value for key, value in before.items() if after.get(key) == value}
+    else:
+        settings = settings_in(config)
+    offered, kind, count = capabilities(fitted), type(fitted), None
+    if offered.pretraining_fridges is not None:
+        count = require_whole("pretraining_fridges", offered.pretraining_fridges, 0)
+        count += own_fridges if offered.pretrained_on is None else len(offered.pretrained_on)
+    name, is_oracle = f"{kind.__module__}.{kind.__qualname__}", offered.given_config is not None
+    sources = imported_sources(config)
+    return ModelDescription(name, settings, sources, offered.inputs, count, is_oracle)
+
+
+def settings_in(config: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: one for key, value in config.items() for name, one in _flat(str(key), value)}
+
+
+def _attributes(model: Model) -> dict[str, Any]:
+    """A private one counts if it holds an argument of the model's, or may be made from one."""
+    state = getattr(model, "__dict__", {})
+    parameters = inspect.signature(type(model).__init__).parameters
+    arguments = set(list(parameters)[1:]) - {"args", "kwargs"}
+    hides_some = bool(arguments - {name.lstrip("_") for name in state})
+    learnt = () if capabilities(model).pretrained_on is None else _PRETRAINING
+    own = {
+        name.lstrip("_"): value
+        for name, value in state.items()
+        if name.lstrip("_") in arguments or (name not in learnt and (hides_some or name[0] != "_"))
+    }
+    return settings_in({"class": type(model), **own})
+
+
+def _flat(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Any]]:
+    """The plain values in a setting. Arrays are data, and a network counts by its layers."""
+    parts: Mapping[Any, Any] = {}
+    if isinstance(value, os.PathLike | float | int | str | None) or getattr(value, "ndim", 1) == 0:
+        yield (
+            name,
+            str(value) if isinstance(value, float) and plain(value) is None else plain(value),
+        )
+    elif isinstance(value, Mapping):
+        parts = value
+    elif isinstance(value, list | tuple):
+        yield name, f"{len(value)} items"
+        parts = getattr(value, "_asdict", lambda: dict(enumerate(value)))()
+    elif isinstance(value, partial):
+        parts = {"function": value.func, **dict(enumerate(value.args)), **value.keywords}
+    elif inspect.isroutine(value) or inspect.isclass(value):
+        yield name, _named(value)
+        with suppress(TypeError, ValueError):
+            parts = inspect.getclosurevars(value).nonlocals
+    elif not hasattr(value, "shape"):
+        layers = f" {digest(repr(value))[:8]}" if hasattr(value, "named_modules") else ""
+        yield name, _named(type(value)) + layers
+        public = (key for key in getattr(value, "__dict__", ()) if "_" not in key[0] + key[-1])
+        parts = {key: vars(value)[key] for key in public if key != "training"}
+    if depth < _DEEPEST and len(parts) <= _MOST_ITEMS:
+        for key, part in parts.items():
+            yield from _flat(f"{name}.{key}", part, depth + 1)
+
+
+def _named(code: Any) -> str:
+    """A script or a notebook is no source, so what it defines carries a digest of its own."""
+    name = f"{getattr(code, '__module__', '')}.{getattr(code, '__qualname__', '')}"
+    if name.startswith("__main__."):
+        with suppress(OSError, TypeError):
+            members = vars(code).values() if inspect.isclass(code) else [code]
+            texts = [inspect.getsource(one) for one in members if inspect.isfunction(one)]
+            return f"{name} {digest(texts)[:8]}"
+    return name
+
+
+def _stated(kind: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    names = (one.name for one in fields(kind))
+    return {name: given[name] for name in names if given.get(name) not in (None, NOT_STATED)}
+
+
+def _inputs(given: object) -> str:
+    """One word of a name is enough, such as "raw" or "features"."""
+    word = {"signals": "features", "none": "no"}.get(text := str(given).casefold(), text)
+    for name in INPUTS:
+        if word in (name, *name.split()) and word != "sensors":
+            return name
+    raise FridgeBenchError(
+        f"inputs must be one of {', '.join(map(repr, INPUTS))}, not {given!r:.80}."
+    )
