@@ -1,1 +1,1 @@
-"""`FridgeDataset` and its parts: window index, labels, scaling, gathering and the loader."""
+"""`FridgeDataset` and its parts: window index, labels, scaling, gathering and the loaders."""

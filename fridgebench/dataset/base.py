@@ -1,6 +1,7 @@
 """What `FridgeDataset` and `FridgeStream` have in common: their settings, and making a batch."""
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
@@ -14,14 +15,16 @@ from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import FIRST_WEEK
 from fridgebench.dataset.index import RunningSteps, WindowIndex
 from fridgebench.dataset.items import Batch, Item
-from fridgebench.dataset.records import Record
-from fridgebench.dataset.scaling import Scaling
+from fridgebench.dataset.scaling import Scaling, checked_scaling, fit_scaling, unscaled
 from fridgebench.dataset.targets import TARGETS, Targets
-from fridgebench.dataset.view import View
+from fridgebench.dataset.view import Cutter, Record, View
 from fridgebench.errors import FridgeBenchError, require_choice, require_positive, require_whole
 from fridgesim.outputs import HOUR
 
 Places = NDArray[np.int64]
+
+_MOST_VALUES_IN_A_BATCH = 2**32  # 21 GB, with the mask
+_MOST_WINDOWS_IN_A_BATCH = 10**7
 
 
 class Windowed(ABC):
@@ -34,7 +37,6 @@ class Windowed(ABC):
     def __init__(
         self,
         view: View,
-        *,
         seed: int,
         stride: int,
         target: str,
@@ -94,6 +96,33 @@ class Windowed(ABC):
     @abstractmethod
     def _fridge_at(self, number: int) -> Fridge: ...
 
+    def _windows_in(self, values: int) -> int:
+        return max(values // (self.window // self.resolution * len(self.mean)), 1)
+
+    def _checked_size(self, name: str, size: int, available: float) -> int:
+        """A batch's size, which may be any number if all the `available` windows fit in one."""
+        most = min(self._windows_in(_MOST_VALUES_IN_A_BATCH), _MOST_WINDOWS_IN_A_BATCH)
+        if min(size := require_whole(name, size, 1, sys.maxsize), available) > most:
+            raise FridgeBenchError(
+                f"{name} is {size:,}, but a batch holds at most {most:,} windows of this size. "
+                "Take fewer at a time."
+            )
+        return size
+
+    def _scale(
+        self, fridges: Sequence[Fridge], known: Sequence[Record], given: Scaling | None
+    ) -> None:
+        """Take the `given` scaling, or fit one on `fridges`, with the tables that are `known`."""
+        width, tables = known[0].width, {one.fridge.name: one.table for one in known}
+        parts = (
+            Record(f, tables[f.name] if f.name in tables else self.view.table(f, width)).moments()
+            for f in fridges
+        )
+        if given is None:
+            self.mean, self.std = fit_scaling(parts if self.view.normalize else (), unscaled(width))
+        else:
+            self.mean, self.std = checked_scaling(given, width)
+
     def _index_of(self, fridges: Sequence[Fridge], labelled: bool = True) -> WindowIndex:
         steps = (self.resolution, FIRST_WEEK * labelled) if self.per_step else None
         return WindowIndex(fridges, self.window, self.stride, self._min_readings, steps)
@@ -109,11 +138,10 @@ class Windowed(ABC):
         return torch.from_numpy(_labels(targets, self.view, owners, starts, running)["y"])
 
     def _settings(self) -> str:
+        per_step = ", per_step=True" if self.per_step else ""
         return (
             f"window={self.window}, stride={self.stride}, resolution={self.resolution}, "
-            f"target={self.target!r}, normalize={self.view.normalize!r}"
-            + ", per_step=True"
-            * self.per_step
+            f"target={self.target!r}, normalize={self.view.normalize!r}{per_step}"
         )
 
 
@@ -124,7 +152,7 @@ class BatchMaker:
         self, settings: Windowed, records: Sequence[Record], numbers: Places, labelled: bool = True
     ) -> None:
         self._view, self._numbers = settings.view, numbers
-        self._cut = settings.view.cutter(records, settings.scaling, settings.per_step)
+        self._cut = Cutter(settings.view, records, settings.scaling, settings.per_step)
         labelling = settings.target, settings.horizon, settings._cap
         self._targets = Targets([one.fridge for one in records], *labelling) if labelled else None
 

@@ -1,32 +1,35 @@
 """The dataset's splits, or a stream, for Lightning."""
 
 import inspect
+import json
 import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+import torch
 from torch.utils.data import DataLoader
 
 from fridgebench.data.fridge import Fridge
-from fridgebench.dataset.hyperparameters import as_plain_data, require_given
-from fridgebench.dataset.loader import WORKER_OPTIONS
+from fridgebench.dataset.loader import WORKER_OPTIONS, StreamLoader
 from fridgebench.dataset.streaming.kinds import Kinds
-from fridgebench.dataset.streaming.loader import StreamLoader
 from fridgebench.dataset.streaming.stream import VALIDATION_FRIDGES, FridgeStream
 from fridgebench.dataset.view import checked_sensors
 from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import FridgeBenchError, needs_extra, require_choice, require_whole
 from fridgebench.files import PathLike
 from fridgebench.io.roots.loading import load_fleet
-from fridgebench.io.roots.spec_dicts import spec_from_dict
+from fridgebench.io.roots.spec import FleetSpec
+from fridgebench.io.roots.spec_dicts import spec_as_dict, spec_from_dict
 
 with needs_extra("lightning"):
     from lightning.pytorch import LightningDataModule
 
 _STATE_VERSION = 1
+_LEFT_OUT = "not_in_the_checkpoint"
 _OF_DATASET = tuple(inspect.signature(FridgeDataset).parameters)
 _OF_STREAM = ("fridges", "reuse", "mix", "validation_fridges")
 _OF_TRAINING = ("shuffle", "drop_last", "sampler", "batch_sampler")
@@ -57,8 +60,7 @@ class FridgeDataModule(LightningDataModule):
         **options: Any,
     ) -> None:
         super().__init__()
-        require_given({"root": root, "stream": stream, **options})
-        _check_names(options, root is not None, stream is not None)
+        _check_arguments(root, stream, options)
         self.batch_size = require_whole("batch_size", batch_size, 1)
         if shuffle_seed is not None:
             shuffle_seed = require_whole("shuffle_seed", shuffle_seed, 0)
@@ -77,7 +79,7 @@ class FridgeDataModule(LightningDataModule):
         own = {"root": self._root, "generate": generate, "batch_size": self.batch_size}
         arguments = {**own, "shuffle_seed": shuffle_seed, "stream": stream, **options}
         # They are not logged, as Lightning would refuse a network with a `seed` of its own.
-        self.hparams.update({name: as_plain_data(value) for name, value in arguments.items()})
+        self.hparams.update({name: _as_plain_data(value) for name, value in arguments.items()})
 
     @classmethod
     def load_from_checkpoint(cls, *arguments: Any, **options: Any) -> Self:
@@ -91,7 +93,10 @@ class FridgeDataModule(LightningDataModule):
         return module
 
     def state_dict(self) -> dict[str, Any]:
-        return {"format_version": _STATE_VERSION, "shuffle_seed": self.shuffle_seed}
+        """It holds a stream's position, as Lightning drops a loader's at the end of an epoch."""
+        state = {"format_version": _STATE_VERSION, "shuffle_seed": self.shuffle_seed}
+        streaming = self._stream is not None and "fit" in self._datasets
+        return {**state, "stream": self.dataset().state_dict()} if streaming else state
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         if state_dict.get("format_version", _STATE_VERSION) > _STATE_VERSION:
@@ -99,6 +104,12 @@ class FridgeDataModule(LightningDataModule):
         self._restored = True
         if self._given_seed is None and "shuffle_seed" in state_dict:
             self._shuffle_seed = require_whole("shuffle_seed", state_dict["shuffle_seed"], 0)
+        if self._stream is not None and (saved := state_dict.get("stream")):
+            stream = self.dataset()
+            stream.seed = self.shuffle_seed
+            if saved.get("order") != (order := stream.state_dict()["order"]):
+                saved = {**saved, "order": order, "ended": True}  # so on with new fridges
+            stream.load_state_dict(saved)
 
     @property
     def shuffle_seed(self) -> int:
@@ -119,28 +130,19 @@ class FridgeDataModule(LightningDataModule):
 
     def train_dataloader(self) -> Any:
         dataset, workers = self.dataset(), self._chosen(WORKER_OPTIONS)
-        order = {"shuffle": True, "drop_last": False, **self._chosen(_OF_TRAINING)}
-        samplers = {key: order[key] for key in _OF_TRAINING[2:] if order.get(key) is not None}
-        overfitting = getattr(self.trainer, "overfit_batches", 0)
+        drop_last = self._options.get("drop_last", False)
+        samplers = {k: one for k, one in self._chosen(_OF_TRAINING[2:]).items() if one is not None}
         if self._stream is not None:
             dataset.seed = self.shuffle_seed
-            options = {**workers, **samplers}
-            loader = _AtTrainersEpoch(dataset, self.batch_size, order["drop_last"], True, options)
-            loader.trainer = self.trainer
-            return loader
+            loader = dataset.loader(self.batch_size, **workers, **samplers, drop_last=drop_last)
+            return loader if self.trainer is None else _TrainersLoader(loader, self.trainer)
         if "batch_sampler" in samplers:
             return DataLoader(dataset, **samplers, **workers)
         if samplers:
-            sizes = {"batch_size": self.batch_size, "drop_last": order["drop_last"]}
-            return DataLoader(dataset, **sizes, **samplers, **workers)
-        loader = dataset.loader(
-            self.batch_size,
-            order["shuffle"],
-            drop_last=order["drop_last"],
-            seed=self.shuffle_seed,
-            **workers,
-        )
-        return _SameBatches(loader) if overfitting else loader
+            return DataLoader(dataset, self.batch_size, drop_last=drop_last, **samplers, **workers)
+        order = {"shuffle": True, "seed": self.shuffle_seed, **self._chosen(_OF_TRAINING[:2])}
+        loader = dataset.loader(self.batch_size, **order, **workers)
+        return _SameBatches(loader) if getattr(self.trainer, "overfit_batches", 0) else loader
 
     def val_dataloader(self) -> Any:
         return self.dataset("validation").loader(self.batch_size, **self._chosen(WORKER_OPTIONS))
@@ -174,32 +176,45 @@ class FridgeDataModule(LightningDataModule):
         return FridgeDataset(self._root, self._generate, split=split, **options)
 
 
-class _AtTrainersEpoch(StreamLoader):
-    """Lightning passes no epoch to a loader without a sampler, so this one asks the trainer."""
+class _TrainersLoader(StreamLoader):
+    """The batches of an unbroken run, wherever Lightning ends an epoch after resuming.
 
-    trainer: Any = None
-    _resumed_epoch = 0
+    A pass goes on until it ends or has given `limit_train_batches`, whoever asks for a new one.
+    """
 
-    def __iter__(self) -> Iterator[Any]:
-        if self.trainer is not None:
-            epoch = max(self.trainer.current_epoch, self._resumed_epoch)
-            self.set_epoch(0 if self.trainer.overfit_batches else epoch)
-        return super().__iter__()
+    def __init__(self, like: StreamLoader, trainer: Any) -> None:
+        super().__init__(like.dataset, like.batch_size, like.drop_last, like.shard, like.options)
+        limit = trainer.limit_train_batches
+        self._trainer, self._limit = trainer, limit if isinstance(limit, int) else math.inf
+        fresh = trainer.fit_loop.total_batch_idx < 0 and trainer.ckpt_path is None
+        self._has_a_position = not fresh and self.dataset.fridges_served > 0
+        if fresh:
+            self._rewind(0)
 
-    def state_dict(self) -> dict[str, Any]:
-        """Resumed after an epoch's last batch, Lightning reads on before advancing the epoch."""
-        state = super().state_dict()
-        if self.trainer is not None and self.trainer.is_last_batch:
-            state |= {"epoch": state["epoch"] + 1, "windows": [], "ended": False}
-        return state
+    def __iter__(self) -> Iterator[Any]:  # type: ignore[override]
+        epoch = self._trainer.fit_loop.epoch_progress.current.processed
+        if self._trainer.overfit_batches:
+            self._rewind(0)
+        elif not self._has_a_position and self.dataset.epoch < epoch:
+            self._rewind(epoch)
+        while True:
+            state = self.state_dict()
+            used = sum(-(-windows // self.batch_size) for windows in state["windows"])
+            over = state["ended"] or used >= self._limit
+            self.load_state_dict({**state, "ended": over})
+            for count, batch in enumerate(super().__iter__(), 1 if over else used + 1):
+                yield batch
+                if count == self._limit:
+                    break
+            else:
+                return
 
-    def load_state_dict(self, state: Mapping[str, Any]) -> None:
-        super().load_state_dict(state)
-        self._resumed_epoch = state["epoch"]
+    def _rewind(self, epoch: int) -> None:
+        self.load_state_dict({**self.state_dict(), "epoch": epoch, "windows": [], "ended": False})
 
     def _fetched_ahead(self) -> int:
         """Where it knows no length, Lightning looks one batch ahead for the end."""
-        return int(self.trainer is not None and self.trainer.num_training_batches == math.inf)
+        return int(self._limit == math.inf)
 
 
 class _SameBatches:
@@ -216,12 +231,40 @@ class _SameBatches:
         yield from self._loader
 
 
-def _check_names(options: Mapping[str, Any], has_root: bool, has_stream: bool) -> None:
+def _check_arguments(root: Any, stream: Any, options: Mapping[str, Any]) -> None:
+    lacking = [
+        f"{name}= (it was {value[_LEFT_OUT]!r:.80})"
+        for name, value in {"root": root, "stream": stream, **options}.items()
+        if isinstance(value, Mapping) and _LEFT_OUT in value
+    ]
+    if lacking:
+        raise FridgeBenchError(
+            f"A checkpoint cannot store functions or loaded fridges. Pass {' and '.join(lacking)} "
+            "to load_from_checkpoint."
+        )
     if "split" in options:
         raise FridgeBenchError("FridgeDataModule serves every split, so leave split out.")
-    if not has_root and not has_stream:
+    if root is None and stream is None:
         raise FridgeBenchError("FridgeDataModule needs a root, such as 'data', or a stream.")
     for name in options:
         require_choice("argument", name, _OF_DATASET + _OF_STREAM + _OF_TRAINING + WORKER_OPTIONS)
-        if name in _OF_STREAM and not has_stream:
+        if name in _OF_STREAM and stream is None:
             raise FridgeBenchError(f"{name} is for a stream. Pass stream=FleetSpec(), too.")
+
+
+def _as_plain_data(value: Any) -> Any:
+    """For a checkpoint without pickle. A function or other object becomes a placeholder."""
+    try:
+        return json.loads(json.dumps(value, default=_for_json))
+    except TypeError:
+        return {_LEFT_OUT: str(getattr(value, "__qualname__", type(value).__name__))}
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic | torch.Tensor):
+        return value.tolist()
+    if isinstance(value, FleetSpec):
+        return spec_as_dict(value)
+    if isinstance(value, Mapping | Sequence):
+        return dict(value) if isinstance(value, Mapping) else list(value)
+    return os.fspath(value)  # a TypeError for anything but a path

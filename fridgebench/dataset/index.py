@@ -68,9 +68,8 @@ class WindowIndex:
     def locate(self, indices: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Each window's fridge (its index in `fridges`) and first minute."""
         span = np.searchsorted(self._offsets, indices, side="right") - 1
-        return self._owners[span], self._starts[span] + (
-            indices - self._offsets[span]
-        ) * self._stride
+        within = indices - self._offsets[span]
+        return self._owners[span], self._starts[span] + within * self._stride
 
     def require_windows(self, fridges: Sequence[Fridge]) -> None:
         if len(self):

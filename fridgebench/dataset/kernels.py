@@ -178,7 +178,7 @@ def gather_windows(
 ) -> None:
     """Fill `x` and `mask` (`[windows, steps, 24]`) with scaled windows.
 
-    `layouts` has a `gathering.LAYOUT` for each fridge. The sensors in `totals` become increments.
+    `layouts` has a `view.LAYOUT` for each fridge. The sensors in `totals` become increments.
     """
     fine_x = np.empty((resolution, WIDTH), np.float32)
     fine_mask = np.empty((resolution, WIDTH), np.bool_)

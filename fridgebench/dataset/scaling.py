@@ -6,11 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fridgebench.data.fridge import Fridge, raw_samples
-from fridgebench.dataset.index import running_spans
-from fridgebench.dataset.kernels import add_moments
 from fridgebench.errors import FridgeBenchError
-from fridgesim.outputs import HOUR, RUNNING_TOTALS, SENSORS
 
 Moments = NDArray[np.float64]
 """`[3, columns]`: counts, sums and sums of squares."""
@@ -19,27 +15,6 @@ Moments = NDArray[np.float64]
 class Scaling(NamedTuple):
     mean: NDArray[np.float32]
     std: NDArray[np.float32]
-
-
-def sensor_moments(fridge: Fridge, minutes: int) -> Moments:
-    """The moments of its first `minutes`, without those in a failure."""
-    samples, columns = raw_samples(fridge)
-    is_total = np.array([name in RUNNING_TOTALS for name in columns], np.bool_)
-    own, moments = np.zeros((3, len(columns))), np.zeros((3, len(SENSORS)))
-    for first, last in running_spans(fridge):
-        add_moments(samples, first, min(last, minutes), is_total, own)
-    for at, name in enumerate(columns):
-        if name is not None:
-            moments[:, SENSORS.index(name)] = own[:, at]
-    return moments
-
-
-def feature_moments(fridge: Fridge, table: NDArray[np.float32], minutes: int) -> Moments:
-    moments, no_total = np.zeros((3, table.shape[1])), np.zeros(table.shape[1], np.bool_)
-    for first, last in running_spans(fridge):
-        hours = -(-first // HOUR), min(last, minutes) // HOUR
-        add_moments(np.ascontiguousarray(table), *hours, no_total, moments)
-    return moments
 
 
 def unscaled(width: int) -> Scaling:

@@ -35,9 +35,8 @@ class Targets:
             # A log may know of a failure after the record's last minute.
             end = max([len(fridge), *(episode.failure_start + 1 for episode in fridge.episodes)])
             rows.append((base + end, base + end, 0, True))
-        self._ends, self._onsets, self._faults, self._is_record_end = np.array(
-            sorted(rows)
-        ).T.copy()
+        columns = np.array(sorted(rows)).T.copy()
+        self._ends, self._onsets, self._faults, self._is_record_end = columns
 
     def at(self, fridges: NDArray[np.int64], minutes: NDArray[np.int64]) -> dict[str, NDArray[Any]]:
         now = fridges * BEYOND_ANY_RECORD + minutes

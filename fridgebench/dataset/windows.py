@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,20 +16,20 @@ from torch.utils.data import Dataset, default_collate
 from fridgebench.data.episodes import HORIZON_HOURS
 from fridgebench.data.features import Features
 from fridgebench.data.fleet import SELECTIONS, Fleet, selection
-from fridgebench.data.fridge import Fridge, check_split, with_sensors
+from fridgebench.data.fridge import Fridge, check_split, raw_samples, stopped_spans, with_sensors
+from fridgebench.data.readings import FIRST_WEEK
 from fridgebench.dataset.base import BatchMaker, Windowed
-from fridgebench.dataset.deferred import Deferred, is_default_collating
-from fridgebench.dataset.epochs import Epochs, in_epoch
-from fridgebench.dataset.first_weeks import FIRST_WEEKS, with_first_weeks
-from fridgebench.dataset.items import Batch, Item, items_of, transform_items
+from fridgebench.dataset.epochs import UNSET, SharedWithWorkers, in_epoch, seed_and_epoch
+from fridgebench.dataset.items import Batch, Item, LazyItems, items_of, transform_items
 from fridgebench.dataset.loader import BatchLoader
-from fridgebench.dataset.records import Record
-from fridgebench.dataset.scaling import Scaling, checked_scaling, fit_scaling, unscaled
+from fridgebench.dataset.scaling import Scaling
 from fridgebench.dataset.view import Normalize, checked_view
 from fridgebench.errors import FridgeBenchError, require_whole
 from fridgebench.files import PathLike
 from fridgebench.io.roots.loading import load_fleet
 from fridgebench.io.roots.spec import FleetSpec
+
+FIRST_WEEKS = "first_weeks"  # what unsupervised domain adaptation may see of the targets
 
 
 class FridgeDataset(Windowed, Dataset[Any]):
@@ -88,15 +89,7 @@ class FridgeDataset(Windowed, Dataset[Any]):
     ) -> None:
         view = checked_view(window, resolution, sensors, normalize, features)
         super().__init__(
-            view,
-            seed=seed,
-            stride=stride,
-            target=target,
-            horizon=horizon,
-            rul_cap=rul_cap,
-            min_readings=min_readings,
-            per_step=per_step,
-            transform=transform,
+            view, seed, stride, target, horizon, rul_cap, min_readings, per_step, transform
         )
         self._labelled = check_split(split, (*SELECTIONS, FIRST_WEEKS)) != FIRST_WEEKS
         self.split = selection(split) if self._labelled else split
@@ -105,7 +98,7 @@ class FridgeDataset(Windowed, Dataset[Any]):
         else:
             self.fleet = root if isinstance(root, Fleet) else Fleet(root)
         if not self._labelled:
-            self.fleet = with_first_weeks(self.fleet, self.window, self.per_step)
+            self.fleet = _with_first_weeks(self.fleet, self.window, self.per_step)
         self._fridges = self.fleet.select(split if self._labelled else "target")
         kept = [with_sensors(fridge, view.sensors) for fridge in self._fridges]
         if not kept:
@@ -125,40 +118,30 @@ class FridgeDataset(Windowed, Dataset[Any]):
             )
         first = view.record(self._fridges[0])
         self._records = [first, *(view.record(other, first.width) for other in self._fridges[1:])]
-        self.mean, self.std = (
-            self._scale(first.width) if scaling is None else checked_scaling(scaling, first.width)
-        )
-        self._epochs = Epochs()
-        self._maker: tuple[bytes, BatchMaker] | None = None
-
-    def _scale(self, width: int) -> Scaling:
-        """Fit the scaling on all the training fridges, so that every split shares it."""
-        view, training = self.view, self.fleet.select("train")
-        if view.normalize is True and not training:
+        training = self.fleet.select("train")  # all of them, so that every split has one scaling
+        if view.normalize is True and scaling is None and not training:
             warnings.warn(
                 "No training fridge to compute the scaling from: values keep their units.",
-                stacklevel=3,
+                stacklevel=2,
             )
-        known = {record.fridge.name: record.table for record in self._records}
-        parts = (
-            Record(f, known[f.name] if f.name in known else view.table(f, width)).moments(len(f))
-            for f in training
-        )
-        return fit_scaling(parts if view.normalize else (), unscaled(width))
+        self._scale(training, self._records, scaling)
+        self._latest_epoch = self._next_epoch = 0
+        self._chosen_epoch = SharedWithWorkers(UNSET)  # where persistent workers see it
+        self._maker: tuple[bytes, BatchMaker] | None = None
 
     def __len__(self) -> int:
         return len(self._index)
 
     def __getitem__(self, index: int) -> Any:
         indices = [operator.index(index)]
-        if self._is_plain() and is_default_collating(sys._getframe().f_back):
-            return Deferred(self, indices)
-        return (self._items if self._overrides("__getitem__") else self.__getitems__)(indices)[0]
+        if self._overrides("__getitems__") and not self._overrides("__getitem__"):
+            return self.__getitems__(indices)[0]
+        return self._items(indices)[0]
 
     def __getitems__(self, indices: Sequence[int]) -> list[Any]:
         """Several items from one gather. A DataLoader calls this by itself."""
-        if self._is_plain() and is_default_collating(sys._getframe().f_back):
-            return [Deferred(self, indices)]
+        if self._is_plain():
+            return LazyItems.of(partial(self._gather, np.array(indices)))
         if self._overrides("__getitem__"):
             return [self[index] for index in indices]
         return self._items(indices)
@@ -178,11 +161,12 @@ class FridgeDataset(Windowed, Dataset[Any]):
 
     @property
     def epoch(self) -> int:
-        return self._epochs.latest
+        return self._latest_epoch
 
     def set_epoch(self, epoch: int) -> None:
         """Seed a `transform` by seed, epoch and index alone from now on, under any loader."""
-        self._epochs.set(require_whole("epoch", epoch, 0))
+        epoch = require_whole("epoch", epoch, 0, sys.maxsize)
+        self._latest_epoch = self._next_epoch = self._chosen_epoch.array[()] = epoch
 
     def labels(self) -> torch.Tensor:
         """Every window's `y`, without reading any values; for class weights and samplers."""
@@ -190,7 +174,7 @@ class FridgeDataset(Windowed, Dataset[Any]):
         return self._y(self._fridges, self.target, *self._index.locate(np.arange(len(self._index))))
 
     def sample(self, count: int) -> Batch:
-        count = min(require_whole("count", count, 1), len(self._index))
+        count = min(self._checked_size("count", count, len(self._index)), len(self._index))
         return self._gather(np.linspace(0, len(self._index) - 1, count).astype(np.int64))
 
     def batch(self, indices: ArrayLike) -> Any:
@@ -215,8 +199,8 @@ class FridgeDataset(Windowed, Dataset[Any]):
         a DataLoader, such as `num_workers` and `collate_fn`.
         """
         seed = self.seed if seed is None else require_whole("seed", seed, 0)
-        batch_size = require_whole("batch_size", batch_size, 1)
-        return BatchLoader(self, batch_size, shuffle, drop_last, shard, seed, options)
+        batch_size = self._checked_size("batch_size", batch_size, len(self._index))
+        return BatchLoader(self, batch_size, drop_last, shard, options, seed, shuffle=shuffle)
 
     def _first_window(self) -> tuple[torch.Tensor, Any, Any]:
         with in_epoch(0):
@@ -235,19 +219,17 @@ class FridgeDataset(Windowed, Dataset[Any]):
             )
 
     def _is_plain(self) -> bool:
-        return self.transform is None and (
-            type(self) is FridgeDataset or not self._overrides("__getitem__", "__getitems__")
-        )
+        return self.transform is None and not self._overrides("__getitem__", "__getitems__")
 
     def _overrides(self, *methods: str) -> bool:
-        return any(
-            getattr(type(self), name) is not getattr(FridgeDataset, name) for name in methods
-        )
+        kind = type(self)
+        return any(getattr(kind, name) is not getattr(FridgeDataset, name) for name in methods)
 
     def _checked(self, indices: ArrayLike) -> NDArray[np.int64]:
         array, windows = np.asarray(indices).reshape(-1), len(self._index)
         if not array.size or array.dtype.kind not in "iu":
             raise IndexError("Give one or more whole numbers as indices.")
+        self._checked_size("The number of indices", array.size, array.size)
         if array.min() < -windows or array.max() >= windows:
             raise IndexError(f"An index is out of range for {windows:,} windows.")
         return np.asarray(array, np.int64) % windows
@@ -256,11 +238,35 @@ class FridgeDataset(Windowed, Dataset[Any]):
         items = items_of(self._gather(indices))
         if self.transform is None:
             return items
-        places = self._checked(indices).tolist()
-        return transform_items(self.transform, items, places, *self._epochs.pinned(self.seed))
+        seed, epoch = seed_and_epoch(self.seed, self._chosen_epoch)
+        return transform_items(self.transform, items, self._checked(indices).tolist(), seed, epoch)
 
     def _gather(self, indices: ArrayLike) -> Batch:
         key = b"".join(one.tobytes() for one in self.scaling)
         if self._maker is None or self._maker[0] != key:
             self._maker = key, BatchMaker(self, self._records, self._positions, self._labelled)
         return self._maker[1](*self._index.locate(self._checked(indices)))
+
+
+def _with_first_weeks(fleet: Fleet, window: int, per_step: bool) -> Fleet:
+    """The same fridges in the same order, with each target replaced by a copy of its first week.
+
+    The result holds no reference to a target's later readings, its failure log or its
+    configuration.
+    """
+    if window > FIRST_WEEK and not per_step:
+        raise FridgeBenchError(
+            f"A first week has {FIRST_WEEK:,} minutes, so no window of {window:,} fits. Choose a "
+            "shorter window."
+        )
+    targets = set(fleet.select("target"))
+    return Fleet(_first_week(fridge) if fridge in targets else fridge for fridge in fleet)
+
+
+def _first_week(fridge: Fridge) -> Fridge:
+    samples, columns = raw_samples(fridge)
+    kept = samples[:FIRST_WEEK, [name is not None for name in columns]]  # a copy
+    week = Fridge(fridge.name, fridge.split, fridge.start, fridge.sensors, kept)
+    stops = stopped_spans(fridge)
+    week._hidden = tuple((at, min(end, len(week))) for at, end in stops if at < len(week))
+    return week

@@ -254,7 +254,7 @@ def test_a_bad_argument_is_named_before_anything_is_simulated(tmp_path, argument
     ("arguments", "message"),
     [
         ({"window": 71}, "longest stretch without a failure has 70 minutes. Choose a shorter"),
-        ({"window": 10**30}, "Choose a shorter window"),
+        ({"window": 10**7}, "Choose a shorter window"),
         ({"split": "target"}, "Try split='all'"),
         ({"sensors": "noise_db"}, "No train fridge measures noise_db"),
     ],

@@ -8,8 +8,10 @@ import torch
 
 from fridgebench import FleetSpec, FridgeBenchError, load_fleet
 from fridgesim import FieldConditions
-from tests.dataset.test_loaders import assert_same, with_draws
+from tests.dataset.test_loaders import assert_same, counting, with_draws
 from tests.dataset.test_members import hourly_power
+from tests.dataset.test_stored import digest, stored
+from tests.dataset.test_stream import places, sparse
 from tests.support import run
 from tests.tiny import TINY
 
@@ -23,7 +25,7 @@ QUIET = {
 
 
 class Lit(lightning.LightningModule):
-    def __init__(self, scale=1.0):
+    def __init__(self, scale=1.0, scheduled=False):
         super().__init__()
         self.save_hyperparameters()
         self.linear, self.seen = torch.nn.Linear(24, 1), []
@@ -44,6 +46,8 @@ class Lit(lightning.LightningModule):
         self.log("loss", self.loss(batch), batch_size=len(batch["y"]), sync_dist=True)
 
     def configure_optimizers(self):
+        if self.hparams.scheduled:
+            assert self.trainer.estimated_stepping_batches  # opens the loader before a resume
         return torch.optim.SGD(self.parameters(), 0.1)
 
 
@@ -81,8 +85,8 @@ def own_environment(monkeypatch):
     monkeypatch.setattr(os, "environ", os.environ.copy())
 
 
-def fit(data, resume=None, **options):
-    network = Lit()
+def fit(data, resume=None, scheduled=False, **options):
+    network = Lit(scheduled=scheduled)
     options = {"max_epochs": 1, "enable_checkpointing": False, **QUIET, **options}
     trainer = lightning.Trainer(**options)
     trainer.fit(network, data, ckpt_path=resume)
@@ -177,6 +181,61 @@ def test_a_run_on_a_stream_resumes_from_any_step(tmp_path, fridges, limits):
         assert rest == seen[-len(rest) :], step
     again = type(data()).load_from_checkpoint(tmp_path / "step=2.ckpt", weights_only=True)
     assert again.dataset().kinds == data().dataset().kinds
+
+
+@pytest.mark.usefixtures("short_records")
+@pytest.mark.parametrize(("fridges", "limits"), [(None, {"limit_train_batches": 3}), (1, {})])
+def test_a_run_on_a_stream_resumes_after_an_epoch_and_after_max_steps(tmp_path, fridges, limits):
+    def run(resume=None, **options):
+        data = module(stream=FleetSpec(), fridges=fridges, mix=2, normalize=False)
+        seen, trainer = fit(data, resume, limit_val_batches=0, **limits, **options)
+        return seen, data.dataset().fridges_served, trainer
+
+    keeping = lightning.pytorch.callbacks.ModelCheckpoint(tmp_path, "{epoch}", save_top_k=-1)
+    seen, served, trainer = run(max_epochs=3, callbacks=[keeping], enable_checkpointing=True)
+    for scheduled in (False, True):
+        rest, again, _ = run(tmp_path / "epoch=0.ckpt", max_epochs=3, scheduled=scheduled)
+        assert (run()[0] + rest, again) == (seen, served)
+    first, so_far, stopped = run(max_epochs=-1, max_steps=2)
+    stopped.save_checkpoint(path := tmp_path / "stopped.ckpt")
+    rest, again, _ = run(path, max_epochs=-1, max_steps=trainer.global_step)
+    assert (first + rest, again) == (seen, served)
+    changed = type(stopped.datamodule).load_from_checkpoint(path, weights_only=True, reuse=2)
+    assert changed.dataset().fridges_served == so_far
+
+
+@pytest.mark.parametrize("name", ["within_an_epoch", "after_an_epoch"])
+def test_a_checkpoint_of_version_1_resumes(tmp_path, name):
+    case, network, seen = stored("datamodule.json")[name], Lit(), []
+    optimisers = {"optimizer_states": [network.configure_optimizers().state_dict()]}
+    weights = {"state_dict": network.state_dict(), "lr_schedulers": [], **optimisers}
+    torch.save(case["checkpoint"] | weights, path := tmp_path / "old.ckpt")
+    network.on_train_batch_start = lambda batch, _: seen.append(batch)
+    trainer = lightning.Trainer(
+        max_epochs=3,
+        limit_train_batches=3,
+        limit_val_batches=0,
+        enable_checkpointing=False,
+        **QUIET,
+    )
+    data = type(module("data")).load_from_checkpoint(path, weights_only=True)
+    trainer.fit(network, data, ckpt_path=path)
+    assert digest(seen) == case["rest_of_3_epochs_of_3_batches"]
+
+
+@pytest.mark.usefixtures("short_records")
+@pytest.mark.parametrize("source", [lambda: sparse(fridges=1), lambda: counting(9)])
+def test_fabric_and_predict_take_the_own_loaders(source):
+    expected, network = places(source().loader(4)), Lit()
+    assert (
+        places(lightning.Fabric(accelerator="cpu").setup_dataloaders(source().loader(4)))
+        == expected
+    )
+    network.predict_dataloader = lambda: source().loader(4)
+    network.predict_step = lambda batch: batch
+    trainer = lightning.Trainer(**QUIET)
+    assert places(trainer.predict(network, source().loader(4))) == expected
+    assert places(trainer.predict(network)) == expected
 
 
 @pytest.mark.usefixtures("short_records")

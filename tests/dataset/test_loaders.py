@@ -14,7 +14,7 @@ import torch
 from torch.utils.data import ConcatDataset, DataLoader, StackDataset, Subset, default_collate
 
 from fridgebench import FleetSpec, Fridge, FridgeBenchError, FridgeDataset, load_fleet
-from fridgebench.dataset import windows
+from fridgebench.dataset import items as items_module
 from fridgesim import FridgeConfig
 from fridgesim.outputs import YEAR
 
@@ -84,9 +84,16 @@ def test_a_wrapped_dataset_gives_what_collating_its_items_gives(tiny_root, wrap)
 
 def test_a_plain_data_loader_cuts_no_batch_into_items(monkeypatch):
     """This fails if a new torch closes the short cut, which would only cost speed."""
-    monkeypatch.setattr(windows, "items_of", None)
-    for dataset in (counting(4), Subset(counting(9), range(4)), counting(1) + counting(3)):
+    cut, items_of = [], items_module.items_of
+    monkeypatch.setattr(items_module, "items_of", lambda b: cut.append(len(b["x"])) or items_of(b))
+    for dataset in (counting(4), Subset(counting(9), range(4))):
         assert [len(batch["y"]) for batch in DataLoader(dataset, 2)] == [2, 2]
+    assert cut == [1] * 4  # the first item, at which default_collate looks
+
+
+def test_a_torch_that_ignores_the_hook_gives_the_same_batches(monkeypatch):
+    monkeypatch.delitem(items_module.default_collate_fn_map, items_module._FirstItem)
+    assert_same(DataLoader(counting(5), 2), counting(5).loader(2))
 
 
 def test_a_data_loader_that_does_not_batch_gives_items():
@@ -111,10 +118,32 @@ def relabel(items):
     return default_collate(items)
 
 
+def editing_the_first(edit):
+    def collate(items):
+        edit(items[0])
+        return default_collate(items)
+
+    return collate
+
+
+def collating_twice(items):
+    default_collate(items)["x"].zero_()
+    return default_collate(items)
+
+
 @pytest.mark.parametrize(
     "collate",
     [
         relabel,
+        editing_the_first(lambda item: item.update(minute=5)),
+        editing_the_first(lambda item: item.pop("mask")),
+        editing_the_first(lambda item: item["x"].add_(1)),
+        collating_twice,
+        lambda items: default_collate([items[0], items[0]]),
+        lambda items: default_collate([items[1]] + items + items),  # noqa: RUF005
+        lambda items: items.sort(key=lambda item: -item["minute"]) or default_collate(items),
+        lambda items: [isinstance(items, list), len(items), items.pop()["x"], len(items)],
+        lambda items: items,
         lambda items: default_collate(items[::-1]),
         lambda items: default_collate(items[:2]),
         lambda items: default_collate([item for item in items if item["minute"] % 120 == 59]),
@@ -298,6 +327,34 @@ def test_a_shuffled_pass_has_every_window_once_in_an_order_set_by_the_epoch():
     resumed = counting(10).loader(4, shuffle=True)
     resumed.set_epoch(1)
     assert order_of(resumed) == second
+
+
+@pytest.mark.parametrize(
+    ("asking", "message"),
+    [
+        (lambda: FridgeDataset([], window=10**9, per_step=True), "window must be .* 52,560,000"),
+        (lambda: long_windows().loader(10**9), "batch_size is 1,000,000,000, but .* at most 178"),
+        (lambda: long_windows().sample(10**9), "count is"),
+        (lambda: next(iter(DataLoader(long_windows(), 10**9))), "number of indices is"),
+        (lambda: counting(1).loader(num_workers=10**9), "num_workers must be"),
+        (lambda: counting(1).loader(num_workers=1, prefetch_factor=10**9), "prefetch_factor must"),
+        (lambda: counting(1).set_epoch(10**30), "epoch must be"),
+    ],
+)
+def test_a_size_that_cannot_be_served_is_refused(asking, message):
+    with pytest.raises(FridgeBenchError, match=message):
+        asking()
+
+
+def long_windows():
+    fridge = Fridge("a", "train", datetime(2024, 1, 1), ["power_w"], np.ones((10**6 + 999, 1)))
+    return FridgeDataset([fridge], window=10**6, stride=1, normalize=False)
+
+
+def test_a_batch_size_beyond_a_small_dataset_gives_it_whole():
+    assert (
+        order_of(counting(3).loader(10**9)) == order_of([counting(3).sample(10**9)]) == [[0, 1, 2]]
+    )
 
 
 def test_drop_last_leaves_only_whole_batches():

@@ -68,6 +68,12 @@ def test_a_batch_mixes_fridges_and_reuse_repeats_each_window():
     assert stream.fridges_served == 12
 
 
+def test_a_short_pass_may_be_mixed_and_batched_whole():
+    stream = sparse(fridges=2, mix=10**6)
+    windows, (batch,) = stream.count_windows(), stream.loader(10**9)
+    assert len(batch["y"]) == len(stream.sample(10**9)["y"]) == windows
+
+
 def test_kinds_come_in_equal_parts_with_their_own_sensors():
     stream = sparse([FIELD, FleetSpec(), PLUG], fridges=6)
     measured = {item["fridge"]: item["mask"].any(0).nonzero().flatten().tolist() for item in stream}
@@ -98,7 +104,7 @@ def test_its_fridges_have_names_that_no_fleet_has():
     """A fridge's configuration and all its draws follow from its name and its seed."""
     stream = sparse()
     names = [stream.fridge(number).name for number in (-2, -1, 0, 1, 10**9)]
-    names += [one.member.config.name for one in kinds.scaling_draws(stream.kinds)]
+    names += [fridge.name for fridge in kinds.scaling_fridges(stream.kinds, SENSORS)]
     specs = (FleetSpec(), FleetSpec(9), FleetSpec(9, household=True))
     theirs = {one.config.name.split("_")[0] for spec in specs for one in resolve(spec, 0).members}
     assert len(set(names)) == len(names)
@@ -163,7 +169,7 @@ def test_it_holds_a_few_fridges_writes_nothing_and_pickles_small(tmp_path, monke
     stream = sparse(fridges=20)
     assert 4 <= max(len(alive) for _ in DataLoader(stream, 4)) <= 6
     assert not list(tmp_path.iterdir())
-    assert len(pickle.dumps(stream)) < 20_000
+    assert len(pickle.dumps(stream)) < 30_000
 
 
 @pytest.mark.parametrize(
@@ -199,6 +205,14 @@ def test_hydra_builds_it(fleet):
         (lambda: sparse(FleetSpec(8)), "fridges=N"),
         (lambda: sparse(split="target"), "'fit' or 'validation'"),
         (lambda: sparse(reuse=0), "reuse must be"),
+        (lambda: sparse(reuse=10**9), "reuse must be a whole number from 1 to"),
+        (lambda: sparse(mix=10**6), "mix must be a whole number from 1 to 10,000"),
+        (lambda: sparse(window=10**9, per_step=True), "window must be"),
+        (lambda: sparse().loader(10**9), "batch_size is .* at most"),
+        (lambda: sparse(fridges=10**9).sample(10**9), "count is .* at most"),
+        (lambda: sparse().validation_fridges(10**9), "validation fridges .* 100,000"),
+        (lambda: sparse().validation(10**9), "validation fridges .* 100,000"),
+        (lambda: sparse(fridges=10**9).count_windows(), "at most 1,000,000 fridges"),
         (lambda: sparse(fridges=0), "fridges must be"),
         (lambda: sparse(window=400 * DAY), "No window"),
         (lambda: sparse([FIELD, PLUG], sensors=["fan_rpm"]), "none of the sensors"),

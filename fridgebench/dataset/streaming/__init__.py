@@ -1,1 +1,1 @@
-"""`FridgeStream` and its parts: the kinds of fridge, their mixing, progress and the loader."""
+"""`FridgeStream` and its parts: the kinds of fridge, and one worker's pass over them."""

@@ -26,11 +26,8 @@ class Kind(NamedTuple):
     sensors: tuple[str, ...]
 
     def as_dict(self) -> dict[str, Any]:
-        settings = spec_as_dict(self.spec)
-        return {
-            **{key: settings[key] for key in ("field", "household")},
-            "sensors": [*self.sensors],
-        }
+        field, household = (spec_as_dict(self.spec)[key] for key in ("field", "household"))
+        return {"field": field, "household": household, "sensors": [*self.sensors]}
 
 
 class Draw(NamedTuple):
@@ -65,16 +62,21 @@ def draw(kinds: Sequence[Kind], seed: int, number: int) -> Draw:
     return _draw(kinds[order[number % len(kinds)]], f"stream_{number}", seed)
 
 
-def scaling_draws(kinds: Sequence[Kind]) -> list[Draw]:
+def scaling_fridges(kinds: Sequence[Kind], sensors: Sequence[str]) -> list[Fridge]:
     """The same at every seed. They have every optional sensor, so that none keeps its units."""
-    draws = []
+    fridges = []
     for number in range(-(-_LEAST_SCALING_FRIDGES // len(kinds)) * len(kinds)):
         kind, member, seed = _draw(kinds[number % len(kinds)], f"stream_scaling_{number}", 0)
         if isinstance(member.config, FridgeConfig):
-            config = replace(member.config, optional_sensors=OPTIONAL_SENSORS)
-            member = Member(config, member.split)
-        draws.append(Draw(kind, member, seed))
-    return draws
+            member = Member(replace(member.config, optional_sensors=OPTIONAL_SENSORS), member.split)
+        fridges.append(with_sensors(Draw(kind, member, seed).fridge(lazy=True), sensors))
+    measuring = {kinds[at % len(kinds)] for at, fridge in enumerate(fridges) if fridge.sensors}
+    if measuring != set(kinds):
+        raise FridgeBenchError(
+            "One kind of fridge here measures none of the sensors that were requested. Choose "
+            "other sensors."
+        )
+    return fridges
 
 
 def _draw(kind: Kind, name: str, seed: int) -> Draw:
@@ -99,9 +101,9 @@ def _kind(given: Any) -> Kind:
             "A stream takes a kind of fleet, such as FleetSpec(field=True), a pair such as "
             f"(FleetSpec(), ['power_w']), or a list of these, not {given!r:.80}. It needs no root."
         )
-    if spec.fridges is not None or spec.add:
+    if spec != FleetSpec(field=spec.field, household=spec.household):
         raise FridgeBenchError(
-            "A stream draws its own fridges, so leave fridges and add out of its FleetSpec. "
+            "A stream draws its own fridges, so give its FleetSpec only field or household. "
             "FridgeStream(..., fridges=N) limits it to N fridges."
         )
     return Kind(spec, checked_sensors(sensors))

@@ -1,29 +1,33 @@
-"""One worker's items in one pass over a stream."""
+"""One worker's pass over a stream, which mixes the windows of a few fridges at a time.
+
+A worker goes through rounds. In each, one fridge joins the pool and one leaves it, and every fridge
+in the pool gives an equal share of its windows. So fridges are simulated at an even pace, memory
+stays flat, and a round's size is known without simulating anything, which makes resuming quick.
+"""
 
 import sys
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import chain, groupby, repeat
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
-from torch.utils.data._utils.collate import default_collate_fn_map
 
 from fridgebench.data.fridge import with_sensors
-from fridgebench.dataset.base import Windowed
+from fridgebench.dataset.base import BatchMaker, Places, Windowed
+from fridgebench.dataset.epochs import ENDED, FRIDGES, MOST_FRIDGES, RESUMING, WINDOWS, Shard
 from fridgebench.dataset.items import Batch, items_of, transform_items
-from fridgebench.dataset.records import Record
 from fridgebench.dataset.streaming.kinds import Kind, draw
-from fridgebench.dataset.streaming.mixing import Pooled, Round, shares_by_round
-from fridgebench.dataset.streaming.progress import ENDED, FRIDGES, MOST_FRIDGES, WINDOWS, Lane
+from fridgebench.dataset.view import Record
+from fridgebench.errors import FridgeBenchError
 
 _VALUES_IN_A_GATHER = 2**19
+_MOST_COUNTED_FRIDGES = 10**6
 
 
-class Supply(NamedTuple):
-    """The arguments that a stream has beyond the dataset's."""
+class Supply(Windowed):
+    """The settings that a stream has beyond the dataset's."""
 
     kinds: tuple[Kind, ...]
     fridges: int | None
@@ -32,105 +36,174 @@ class Supply(NamedTuple):
 
 
 class Pass:
-    def __init__(self, settings: Windowed, supply: Supply, lane: Lane) -> None:
-        self._settings, self._supply, self._lane = settings, supply, lane
-        self._validating = settings.split == "validation"
-        self._seed = 0 if self._validating else settings.seed
+    """Ranks divide the training fridges, but the windows of the validation fridges."""
+
+    def __init__(self, stream: Supply, shard: Shard) -> None:
+        self._stream, self._shard = stream, shard
+        self._served = int(shard.row[WINDOWS])
+        self._validating = stream.split == "validation"
+        self._seed = 0 if self._validating else stream.seed
+        self._pooled = partial(Pooled, stream, self._seed)
 
     def count_windows(self, rank: int = 0) -> int:
         """The same worker's window count in that rank, from the fridges' failure logs alone."""
-        numbers = self._numbers(replace(self._lane, rank=rank))
-        return sum(self._pooled(number).tickets for number in numbers)
+        if (self._stream.fridges or 0) > _MOST_COUNTED_FRIDGES:
+            raise FridgeBenchError(
+                f"The windows of at most {_MOST_COUNTED_FRIDGES:,} fridges can be counted, as "
+                "count_windows() and several ranks need. Lower fridges, or leave it out and count "
+                "steps."
+            )
+        return sum(self._pooled(number).tickets for number in self._numbers(rank))
 
-    def items(self, defer: bool) -> Iterator[Any]:
-        """With `defer`, only `default_collate` can use the items (see deferred.py)."""
-        defer = defer and self._settings.transform is None
-        return chain.from_iterable(self._items_by_round(defer, int(self._lane.row[WINDOWS])))
+    def items(self) -> Iterator[Any]:
+        counts, transform = self._shard.row.data, self._stream.transform
+        size = self._stream._windows_in(_VALUES_IN_A_GATHER)
+        for one, places in self._rounds():
+            for part in (places[at : at + size] for at in range(0, len(places), size)):
+                items = items_of(one.batch(part))
+                if transform is not None:
+                    names, occasion = one.names(part), self._shard.occasion
+                    items = transform_items(transform, items, names, self._seed, occasion)
+                for place, item in zip(part, items, strict=True):
+                    counts[WINDOWS] += 1
+                    counts[FRIDGES] += place in one.first_appearances
+                    yield item
+        counts[ENDED] = True
 
-    def _items_by_round(self, defer: bool, skip: int) -> Iterator[Iterator[Any]]:
-        row = self._lane.row
-        for one, places, new in self._rounds(skip):
-            cursor = _Cursor(one, places.start, new, row)
-            yield repeat(cursor, len(places)) if defer else self._dicts(cursor, places)
-        row[ENDED] = True
+    def batches(self, size: int) -> Iterator[Batch]:
+        """The same windows without a transform, never cut into items."""
+        counts, parts, room = self._shard.row.data, list[Batch](), size
+        for one, places in self._rounds():
+            while part := places[:room]:
+                parts.append(one.batch(part))
+                counts[WINDOWS] += len(part)
+                counts[FRIDGES] += sum(place in part for place in one.first_appearances)
+                places, room = places[room:], room - len(part)
+                if not room:
+                    yield _joined(parts)
+                    parts, room = [], size
+        if parts:
+            yield _joined(parts)
 
-    def _rounds(self, skip: int) -> Iterator[tuple[Round, range, list[int]]]:
-        """Each round, the indices to serve, and those at which a fridge first appears.
+    def _rounds(self) -> Iterator[tuple["Round", range]]:
+        """Each round, and the indices to serve of it.
 
-        A rank with fewer windows than another starts over, as the others would otherwise wait for
-        it.
+        A rank with fewer windows than another starts over, or the others would wait for it.
         """
-        lane, left, again = self._lane, sys.maxsize, False
-        if self._supply.fridges is not None and lane.ranks > 1:
-            left = max(map(self.count_windows, range(lane.ranks)))
+        shard, again = self._shard, False
+        shard.row[RESUMING] = False
+        first, left = self._span()
+        skip, marking = first + self._served, self._validating and shard.ranks > 1
         while True:
-            before, numbers = left, self._numbers(lane)
-            for name, shares in shares_by_round(numbers, self._supply.mix, self._pooled):
+            before, numbers = left, self._numbers(shard.rank)
+            for name, shares in shares_by_round(numbers, self._stream.mix, self._pooled):
                 size = min(left, sum(len(share.tickets) for share in shares))
                 if size > skip:
-                    one = Round(self._settings, (self._seed, abs(name)), shares)
-                    yield one, range(skip, size), [] if again else one.first_appearances()
+                    seeds = [self._seed, abs(name), 2]
+                    yield Round(self._stream, seeds, shares, again, marking), range(skip, size)
                 skip, left = max(skip - size, 0), left - size
                 if not left:
                     return
-            if lane.ranks == 1 or left == before:
+            if shard.ranks == 1 or left == before:
                 return
             again = True
 
-    def _numbers(self, lane: Lane) -> range:
-        places = lane.places(self._supply.fridges)
+    def _span(self) -> tuple[int, int]:
+        """Where this rank's windows start and end, among those of its fridges."""
+        shard = self._shard
+        if self._stream.fridges is None or shard.ranks == 1:
+            return 0, sys.maxsize
+        if not self._validating:
+            return 0, max(map(self.count_windows, range(shard.ranks)))
+        each = -(-self.count_windows() // shard.ranks)
+        return shard.rank * each, (shard.rank + 1) * each
+
+    def _numbers(self, rank: int) -> range:
+        shard, fridges = self._shard, self._stream.fridges or MOST_FRIDGES
         if self._validating:
-            return range(-1 - places.start, -1 - places.stop, -places.step)
-        first = lane.epoch * MOST_FRIDGES
-        return range(first + places.start, first + places.stop, places.step)
-
-    def _pooled(self, number: int) -> Pooled:
-        settings, drawn = self._settings, draw(self._supply.kinds, self._seed, number)
-        outline = with_sensors(drawn.fridge(lazy=True), settings.view.sensors)
-
-        def simulate() -> Record:
-            record = settings.view.record(drawn.fridge(lazy=False), len(settings.mean))
-            # With features, the readings are no longer needed.
-            return record if record.table is None else record._replace(fridge=outline)
-
-        index = settings._index_of([outline])
-        return Pooled(number, self._seed, index, self._supply.reuse, simulate)
-
-    def _dicts(self, cursor: "_Cursor", places: range) -> Iterator[Any]:
-        settings, transform = self._settings, self._settings.transform
-        values = settings.window // settings.resolution * len(settings.mean)
-        size = max(1, _VALUES_IN_A_GATHER // values)
-        for part in (places[at : at + size] for at in range(0, len(places), size)):
-            items = items_of(cursor.round.batch(part))
-            if transform is not None:
-                names = cursor.round.names(part)
-                items = transform_items(transform, items, names, self._seed, self._lane.occasion)
-            for item in items:
-                cursor.advance(1)
-                yield item
+            return range(-1 - shard.worker, -1 - fridges, -shard.workers)
+        numbers = range(shard.epoch * MOST_FRIDGES, shard.epoch * MOST_FRIDGES + fridges)
+        return numbers[rank :: shard.ranks][shard.worker :: shard.workers]
 
 
-class _Cursor:
-    """Counts a round's windows as they are served. As an item, it stands for the next of them."""
+class Pooled:
+    """A fridge in the pool. Its tickets index its windows in shuffled order, `reuse` times over."""
 
-    def __init__(self, one: Round, place: int, new: list[int], row: NDArray[np.int64]) -> None:
-        self.round, self._place, self._counts = one, place, row.data
-        self._new = sorted((at for at in new if at >= place), reverse=True)
+    def __init__(self, stream: Supply, seed: int, number: int) -> None:
+        self._stream, self._drawn, self.number = stream, draw(stream.kinds, seed, number), number
+        self._outline = with_sensors(self._drawn.fridge(lazy=True), stream.view.sensors)
+        self._index = stream._index_of([self._outline])
+        self.tickets = len(self._index) * stream.reuse
+        self._random = np.random.default_rng([seed, abs(number), 1])
+        self._phase = int(self._random.integers(2**32))
 
-    def advance(self, windows: int) -> range:
-        self._place += windows
-        self._counts[WINDOWS] += windows
-        while self._new and self._new[-1] < self._place:
-            self._new.pop()
-            self._counts[FRIDGES] += 1
-        return range(self._place - windows, self._place)
+    @cached_property
+    def record(self) -> Record:
+        """Simulates it. With features, the readings are then no longer needed."""
+        record = self._stream.view.record(self._drawn.fridge(lazy=False), len(self._stream.mean))
+        return record if record.table is None else record._replace(fridge=self._outline)
+
+    @cached_property
+    def starts(self) -> Places:
+        return self._index.locate(self._random.permutation(len(self._index)))[1]
+
+    def share(self, turn: int, turns: int) -> range:
+        """The tickets for one turn. A phase spreads them evenly if there are fewer than turns."""
+        edges = ((at * self.tickets + self._phase % turns) // turns for at in (turn, turn + 1))
+        return range(*edges)
 
 
-def _collate(items: Sequence[_Cursor], *, collate_fn_map: object = None) -> Batch:
-    parts = [one.round.batch(one.advance(len(list(run)))) for one, run in groupby(items)]
+class Share(NamedTuple):
+    fridge: Pooled
+    tickets: range
+
+
+def shares_by_round(
+    numbers: range, mix: int, pooled: Callable[[int], Pooled]
+) -> Iterator[tuple[int, list[Share]]]:
+    """Each round is named by a fridge's number, and has the `mix` fridges around that one."""
+    ahead, pool = mix // 2, deque[tuple[Pooled, range]]()
+    for now in range(len(numbers)):
+        for at in range(now + ahead if now else 0, min(now + ahead + 1, len(numbers))):
+            rounds = range(max(at - ahead, 0), min(at - ahead + mix, len(numbers)))
+            pool.append((pooled(numbers[at]), rounds))
+        shares = (Share(one, one.share(now - life.start, len(life))) for one, life in pool)
+        yield numbers[now], [share for share in shares if share.tickets]
+        while pool and pool[0][1].stop == now + 1:
+            pool.popleft()
+
+
+class Round:
+    """A round's windows, shuffled. With `marking`, they say whether they are served `again`."""
+
+    def __init__(
+        self, stream: Supply, seeds: list[int], shares: list[Share], again: bool, marking: bool
+    ) -> None:
+        pool, sizes = [share.fridge for share in shares], [len(share.tickets) for share in shares]
+        tickets = [np.arange(share.tickets.start, share.tickets.stop) for share in shares]
+        starts = [one.starts[at % len(one.starts)] for one, at in zip(pool, tickets, strict=True)]
+        order = np.random.default_rng(seeds).permutation(sum(sizes))
+        self._tickets, self._starts = np.concatenate(tickets)[order], np.concatenate(starts)[order]
+        self._owners = np.repeat(np.arange(len(pool)), sizes)[order]
+        self._numbers = np.array([one.number for one in pool])
+        self._make = BatchMaker(stream, [one.record for one in pool], self._numbers)
+        self._marks = {"repeated": again} if marking else {}
+        new = (at for at, share in enumerate(shares) if share.tickets.start == 0 and not again)
+        self.first_appearances = {int(np.argmax(self._owners == at)) for at in new}
+
+    def names(self, places: range) -> list[str]:
+        """Identifiers that are unique in a stream, and so can seed a transform."""
+        owners = self._owners[places]
+        pairs = zip(self._numbers[owners].tolist(), self._tickets[places].tolist(), strict=True)
+        return [f"{number}:{ticket}" for number, ticket in pairs]
+
+    def batch(self, places: range) -> Batch:
+        part = slice(places.start, places.stop)
+        marks = {key: torch.full([len(places)], mark) for key, mark in self._marks.items()}
+        return self._make(self._owners[part], self._starts[part]) | marks
+
+
+def _joined(parts: Sequence[Batch]) -> Batch:
     if len(parts) == 1:
         return parts[0]
     return {key: torch.from_numpy(np.concatenate([one[key] for one in parts])) for key in parts[0]}
-
-
-default_collate_fn_map[_Cursor] = _collate

@@ -1,43 +1,41 @@
 """An infinite torch dataset of newly simulated fridges."""
 
 import copy
+import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any, Literal, NoReturn, Self
 
 import torch
-from torch.utils.data import IterableDataset, default_collate, get_worker_info
+from torch.utils.data import Dataset, IterableDataset, default_collate, get_worker_info
 
 from fridgebench.data.episodes import HORIZON_HOURS
 from fridgebench.data.features import Features
 from fridgebench.data.fleet import selection
-from fridgebench.data.fridge import Fridge, with_sensors
-from fridgebench.dataset.base import Windowed
-from fridgebench.dataset.deferred import is_default_collating
+from fridgebench.data.fridge import Fridge
+from fridgebench.dataset.epochs import ENDED, MOST_EPOCHS, MOST_FRIDGES, RESUMING, Progress, Shard
 from fridgebench.dataset.items import Batch, Item
-from fridgebench.dataset.loader import rank_and_size
-from fridgebench.dataset.records import Record
-from fridgebench.dataset.scaling import Scaling, checked_scaling, fit_scaling, unscaled
-from fridgebench.dataset.streaming.kinds import Kinds, checked_kinds, draw, scaling_draws
-from fridgebench.dataset.streaming.loader import NoLengthError, StreamLoader
+from fridgebench.dataset.loader import StreamLoader, rank_and_size
+from fridgebench.dataset.scaling import Scaling
+from fridgebench.dataset.streaming.kinds import Kinds, checked_kinds, draw, scaling_fridges
 from fridgebench.dataset.streaming.passes import Pass, Supply
-from fridgebench.dataset.streaming.progress import (
-    MOST_EPOCHS,
-    MOST_FRIDGES,
-    Lane,
-    Progress,
-    uncounted_row,
-)
-from fridgebench.dataset.view import Normalize, checked_view
+from fridgebench.dataset.view import Normalize, Record, checked_view
 from fridgebench.errors import FridgeBenchError, require_whole
 from fridgebench.io.roots.spec import FleetSpec
 
 STATE_VERSION = 1
 VALIDATION_FRIDGES = 60
+_MOST_VALIDATION_FRIDGES = 100_000
+_MOST_MIXED_FRIDGES = 10_000
+_MOST_WINDOWS_OF_A_FRIDGE = 10**8  # with their reuse; a round's order takes 40 bytes for each
 
 
-class FridgeStream(Windowed, IterableDataset[Any]):
+class NoLengthError(FridgeBenchError, TypeError):
+    """Also a TypeError, which is how torch, Lightning and tqdm detect that there is no length."""
+
+
+class FridgeStream(Supply, IterableDataset[Any]):
     """Windows of new training fridges, simulated on demand. None of them is in any track.
 
     Items are those of `FridgeDataset`, and `fridge` is a number that is unique in the stream. Each
@@ -82,16 +80,9 @@ class FridgeStream(Windowed, IterableDataset[Any]):
         transform: Callable[[Item], Any] | None = None,
         scaling: Scaling | None = None,
     ) -> None:
+        view = checked_view(window, resolution, sensors, normalize, features)
         super().__init__(
-            checked_view(window, resolution, sensors, normalize, features),
-            seed=seed,
-            stride=stride,
-            target=target,
-            horizon=horizon,
-            rul_cap=rul_cap,
-            min_readings=min_readings,
-            per_step=per_step,
-            transform=transform,
+            view, seed, stride, target, horizon, rul_cap, min_readings, per_step, transform
         )
         self.kinds = checked_kinds(FleetSpec() if fleet is None else fleet)
         if split not in ("fit", "train", "validation", "val"):
@@ -100,43 +91,34 @@ class FridgeStream(Windowed, IterableDataset[Any]):
                 "provides the target fridges."
             )
         self.split = "validation" if selection(split) == "validation" else "fit"
-        if fridges is None and self.split == "validation":
-            fridges = VALIDATION_FRIDGES
-        self.fridges = None if fridges is None else _how_many(fridges)
-        self.reuse, self.mix = require_whole("reuse", reuse, 1), require_whole("mix", mix, 1)
-        self.mean, self.std = self._scale(scaling)
+        self.fridges = VALIDATION_FRIDGES if self.split == "validation" else None
+        if fridges is not None:
+            self.fridges = require_whole("fridges", fridges, 1, MOST_FRIDGES)
+        all_fit = (self.fridges or math.inf) <= _MOST_MIXED_FRIDGES
+        self.mix = require_whole("mix", mix, 1, math.inf if all_fit else _MOST_MIXED_FRIDGES)
+        samples = scaling_fridges(self.kinds, view.sensors)
+        index = self._index_of(samples)
+        index.require_windows(samples)
+        self._windows_of_a_fridge = -(-len(index) // len(samples))
+        most_reuse = _MOST_WINDOWS_OF_A_FRIDGE // self._windows_of_a_fridge
+        self.reuse = require_whole("reuse", reuse, 1, most_reuse)
+        self._scale(samples, [Record(samples[0], view.table(samples[0]))], scaling)
         self._progress, self._rank = Progress(), (0, 1)
-        self._assigned: tuple[Lane, bool] | None = None
-
-    def _scale(self, given: Scaling | None) -> Scaling:
-        """Fit the scaling on fridges used for nothing else, and check that they have windows."""
-        view, draws = self.view, scaling_draws(self.kinds)
-        kept = [with_sensors(one.fridge(lazy=True), view.sensors) for one in draws]
-        for kind in self.kinds:
-            if not any(f.sensors for f, one in zip(kept, draws, strict=True) if one.kind == kind):
-                raise FridgeBenchError(
-                    "One kind of fridge here measures none of the sensors that were requested. "
-                    "Choose other sensors."
-                )
-        self._index_of(kept).require_windows(kept)
-        first = Record(kept[0], view.table(kept[0]))
-        if given is not None:
-            return checked_scaling(given, first.width)
-        others = (Record(fridge, view.table(fridge, first.width)) for fridge in kept[1:])
-        parts = (one.moments(len(one.fridge)) for some in ([first], others) for one in some)
-        return fit_scaling(parts if view.normalize else (), unscaled(first.width))
+        self._assigned: Shard | None = None
 
     def __iter__(self) -> Iterator[Any]:
         """Not a generator: a worker has to note the pass even if it is asked for nothing."""
         if self._assigned is not None:
-            lane, defer = self._assigned
-            return self._pass(lane).items(defer)
-        worker, rank = get_worker_info(), rank_and_size()
-        if worker is None:
-            lane = self._begin(0, 1, *rank)
-        else:  # a spawned worker knows nothing of torch.distributed
-            lane = self._begin(worker.id, worker.num_workers, *max(rank, self._rank))
-        return self._pass(lane).items(is_default_collating(sys._getframe().f_back))
+            shard = self._assigned
+        elif worker := get_worker_info():  # a spawned one knows nothing of torch.distributed
+            place = self._place() if rank_and_size()[1] > 1 else self._rank
+            shard = self._begin(worker.id, worker.num_workers, *place)
+        else:
+            loaded_at_an_end = self._progress.array[0, [RESUMING, ENDED]].all()
+            shard = self._begin(0, 1, *self._place())
+            # StatefulDataLoader then drops its first iterator unread, which must cost no epoch.
+            shard.row[RESUMING] = loaded_at_an_end
+        return Pass(self, shard).items()
 
     def __len__(self) -> NoReturn:
         cause = "This stream is infinite, so it has no len() and takes no sampler. Count steps"
@@ -156,7 +138,7 @@ class FridgeStream(Windowed, IterableDataset[Any]):
         return True
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_rank": rank_and_size()}
+        return {**vars(self), "_rank": self._place()}
 
     def __repr__(self) -> str:
         return (
@@ -179,6 +161,11 @@ class FridgeStream(Windowed, IterableDataset[Any]):
 
     def set_epoch(self, epoch: int) -> None:
         """Set the next pass's epoch. A loaded state of that epoch keeps its position."""
+        if getattr(_accelerated(self), "use_stateful_dataloader", False) and rank_and_size()[1] > 1:
+            raise FridgeBenchError(  # it has begun a pass unannounced, which it would shard again
+                "Accelerate's use_stateful_dataloader would skip a part of a stream. Prepare "
+                "stream.loader() instead of a DataLoader, and save its state_dict()."
+            )
         self._progress.set_epoch(require_whole("epoch", epoch, 0, MOST_EPOCHS))
 
     def fridge(self, number: int) -> Fridge:
@@ -199,12 +186,11 @@ class FridgeStream(Windowed, IterableDataset[Any]):
         """How many windows the next pass has, in all processes together."""
         if self.fridges is None:
             self.__len__()
-        return self._pass(Lane(uncounted_row(), self._progress.next_epoch)).count_windows()
+        return Pass(self, Shard(epoch=self._progress.next_epoch)).count_windows()
 
     def sample(self, count: int) -> Batch:
-        items = self._changed(mix=4, transform=None)._pass(Lane(uncounted_row())).items(defer=True)
-        batch: Batch = default_collate(list(islice(items, require_whole("count", count, 1))))
-        return batch
+        count = self._checked_size("count", count, self._windows_in_a_pass)
+        return next(Pass(self._changed(mix=4), Shard()).batches(count))
 
     def alters_x(self) -> Literal["no", "always", "randomly"]:
         return "no" if self.transform is None and self._iterates_plainly() else super().alters_x()
@@ -222,7 +208,12 @@ class FridgeStream(Windowed, IterableDataset[Any]):
 
         The `options` are those of a DataLoader, such as `num_workers` and `collate_fn`.
         """
-        batch_size = require_whole("batch_size", batch_size, 1)
+        if {"sampler", "batch_sampler"} & set(options):
+            raise FridgeBenchError(
+                "A stream takes no sampler: it shuffles its windows and shards its fridges itself."
+            )
+        batch_size = self._checked_size("batch_size", batch_size, self._windows_in_a_pass)
+        options["persistent_workers"] = False  # each pass has its own shards
         return StreamLoader(self, batch_size, drop_last, shard, options)
 
     def state_dict(self) -> dict[str, Any]:
@@ -241,8 +232,7 @@ class FridgeStream(Windowed, IterableDataset[Any]):
             if (saved := state["order"].get(name)) != value:
                 raise FridgeBenchError(
                     f"The state comes from a stream with {name}={saved!r:.200}, and this one has "
-                    f"{value!r:.200}. Give it the same settings, or call set_epoch for new "
-                    "fridges."
+                    f"{value!r:.200}. Give it the same settings, or call set_epoch to go on."
                 )
         self._progress.load(state)
 
@@ -263,28 +253,53 @@ class FridgeStream(Windowed, IterableDataset[Any]):
     def _iterates_plainly(self) -> bool:
         return type(self).__iter__ is FridgeStream.__iter__
 
-    def _in_lane(self, lane: Lane, defer: bool) -> Iterable[Any]:
-        return self._changed(_assigned=(lane, defer and self._iterates_plainly()))
+    @property
+    def _windows_in_a_pass(self) -> float:
+        """An estimate."""
+        return (self.fridges or math.inf) * self._windows_of_a_fridge * self.reuse
+
+    def _batches(self, shard: Shard, size: int, drop_last: bool, collate: Any) -> Iterator[Any]:
+        """A worker's part of `loader`."""
+        if collate is default_collate and self.transform is None and self._iterates_plainly():
+            batches = Pass(self, shard).batches(size)
+            return (batch for batch in batches if len(batch["x"]) == size or not drop_last)
+        items = iter(self._changed(_assigned=shard))
+        parts = iter(lambda: list(islice(items, size)), [])
+        return (collate(part) for part in parts if len(part) == size or not drop_last)
 
     def _first_window(self) -> tuple[torch.Tensor, Any, Any]:
-        own, lanes = self._changed(mix=4), (Lane(uncounted_row(), occasion=at) for at in (0, 1))
-        first, second = (next(iter(own._in_lane(lane, defer=False))) for lane in lanes)
+        twins = (self._changed(mix=4, _assigned=Shard(occasion=at)) for at in (0, 1))
+        first, second = (next(iter(twin)) for twin in twins)
         return self.sample(1)["x"][0], first, second
 
-    def _fridge_at(self, number: int) -> Fridge:
-        return self.fridge(number)
+    _fridge_at = fridge
 
-    def _begin(self, worker: int, workers: int, rank: int, ranks: int) -> Lane:
-        if ranks > 1 and (self.fridges or MOST_FRIDGES) < workers * ranks:
+    def _place(self) -> tuple[int, int]:
+        """The rank and the number of ranks. Accelerate divides a whole pass by itself."""
+        return rank_and_size(shard=_accelerated(self) is None)
+
+    def _begin(self, worker: int, workers: int, rank: int, ranks: int) -> Shard:
+        if ranks > 1 and self.split == "fit" and (self.fridges or math.inf) < workers * ranks:
             raise FridgeBenchError(
                 f"{self.fridges} fridges are too few for {workers} workers in each of {ranks} "
                 "processes. Raise fridges."
             )
         return self._progress.begin(worker, workers, rank, ranks)
 
-    def _pass(self, lane: Lane) -> Pass:
-        return Pass(self, Supply(self.kinds, self.fridges, self.reuse, self.mix), lane)
-
 
 def _how_many(fridges: int) -> int:
-    return require_whole("fridges", fridges, 1, MOST_FRIDGES)
+    return require_whole("The number of validation fridges", fridges, 1, _MOST_VALIDATION_FRIDGES)
+
+
+def _accelerated(stream: FridgeStream) -> Any:
+    """The loader that Hugging Face's Accelerate is running, if it reads from this stream."""
+    state = sys.modules.get("accelerate.state")
+    loader = state and state.GradientState().active_dataloader
+    return loader if loader is not None and _wraps(loader.dataset, stream) else None
+
+
+def _wraps(outer: Any, stream: FridgeStream, depth: int = 6) -> bool:
+    if depth and outer is not stream and isinstance(outer, Dataset | list | tuple):
+        parts = vars(outer).values() if isinstance(outer, Dataset) else outer
+        return any(_wraps(part, stream, depth - 1) for part in parts)
+    return outer is stream
