@@ -231,7 +231,7 @@ def _record_set(name: str, schema: pa.Schema, source: Mapping[str, Any]) -> dict
 
 def _about(fleet: Fleet) -> str:
     seed = "" if fleet.origin.get("seed") is None else f" at seed {fleet.origin['seed']}"
-    name = fleet.origin.get("fleet", fleet.origin.get("kind"))
+    name = fleet.origin.get("fleet", fleet.origin.get("kind", "custom"))
     return (
         f"{len(fleet)} refrigerators, logged each minute, with their failures: the {name} "
         f"fleet{seed}, fingerprint {fleet.fingerprint}. {_NOTICE}"

@@ -21,6 +21,7 @@ _CLOCK = (
     rf"(\d\d?:\d\d(:\d\d([.,]\d+)?)? ?({_MERIDIEM})? ?([a-z]{{1,4}}|[+-]\d\d:?\d\d)?"
     rf"|\d\d?\.\d\d\.\d\d|\d\d? ?{_MERIDIEM})$"
 )
+_BARE_DAY_ZERO = r"^(1899|190[0-9])-[0-9]{2}-[0-9]{2}$"  # some writers leave midnight out
 _PAST_MIDNIGHT = r"^(24:(0[1-9]|[1-5])|(2[5-9]|[3-9][0-9]):)"
 _PERIOD = r" \d\d?:\d\d-(\d\d?:\d\d)$"
 # 9.30 is a clock time only under one of these names.
@@ -97,7 +98,8 @@ def holds_clock_times(column: Column) -> bool:
 
 def shown_clock(column: Column) -> Column:
     """Without a spreadsheet's day zero before its clock times."""
-    return replace(column, cells=pc.replace_substring_regex(column.text(), DAY_ZERO, r"\2"))
+    text = pc.replace_substring_regex(column.text(), _BARE_DAY_ZERO, "00:00")
+    return replace(column, cells=pc.replace_substring_regex(text, DAY_ZERO, r"\2"))
 
 
 def _within_the_day(clocks: Column, dates: Column) -> Column:
@@ -118,6 +120,8 @@ def _split_days(clock: str) -> tuple[str, str]:
     """What tells a clock's days apart, and its time of day."""
     if match := re.match(DAY_ZERO, clock):
         return match[1], clock[match.start(2) :]
+    if re.match(_BARE_DAY_ZERO, clock):
+        return clock, "00:00"
     hours, colon, rest = clock.partition(":")
     days, hour = divmod(int(hours), 24) if colon and re.fullmatch(r"\d\d", hours) else (0, 0)
     return (str(days), f"{hour}:{rest}") if days else ("", clock)
