@@ -14,7 +14,7 @@ import weakref
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from joblib.hashing import NumpyHasher
 
@@ -23,6 +23,8 @@ from fridgebench.models.interface import Model, model_name
 
 LAST_FIT = "_fridgebench_changes"
 """Holds an adapter's changes in the layer itself, so that copies of the layer know them too."""
+
+Value = TypeVar("Value")
 
 _ABSENT = object()
 _WEIGHTS, _STATE_DICT = "<weights>", "<state_dict>"
@@ -41,14 +43,32 @@ def copy_model(model: Model) -> Model:
         ) from None
 
 
-def snapshot(model: Model) -> Model:
-    """A deep copy, which shares only what cannot be copied, such as a file that `fit` opened."""
-    with suppress(Exception):
-        return copy.deepcopy(model)
-    own = copy.copy(model)
-    attributes = getattr(own, "__dict__", {})
-    attributes.update(_copies(attributes))
-    return own
+def snapshot(value: Value, memo: dict[int, Any] | None = None) -> Value:
+    """A deep copy of a model or a network, sharing what cannot be copied, such as an open file."""
+    memo, layers = {} if memo is None else memo, _layers(value)
+    held = [one for layer in layers for one in getattr(layer, "__dict__", {}).values()]
+    if _is_torch(value, "Module"):
+        from torch.nn import UninitializedBuffer
+        from torch.utils._pytree import tree_leaves
+
+        for one in tree_leaves(held):  # torch copies neither of these
+            if isinstance(one, UninitializedBuffer):
+                memo.setdefault(id(one), type(one)(device=one.device, dtype=one.dtype))  # type: ignore[call-arg]
+            elif _is_torch(one, "Tensor") and not one.is_leaf:  # as `weight_norm` leaves them
+                memo.setdefault(id(one), one.detach().clone())
+    try:
+        copied = copy.deepcopy(value, trial := dict(memo))
+    except Exception:
+        known = {**memo, **{id(layer): layer for layer in layers}}
+        for one in held:
+            try:
+                copy.deepcopy(one, dict(known))
+            except Exception:
+                memo[id(one)] = one
+        return copy.deepcopy(value, memo) if held else copy.copy(value)
+    memo.setdefault(id(memo), []).extend(trial.pop(id(trial), ()))  # what deepcopy keeps alive
+    memo.update(trial)
+    return copied
 
 
 def as_before_its_last_fit(model: Model) -> AbstractContextManager[None]:
@@ -195,7 +215,7 @@ def _tensors(layer: Any) -> dict[str, Any]:
     return {name: one for name, one in own if one.layout == torch.strided and not is_lazy(one)}
 
 
-def _copies(state: dict[str, Any], kept: Sequence[object] = ()) -> dict[str, Any]:
+def _copies(state: dict[str, Any], kept: Sequence[object]) -> dict[str, Any]:
     copies = dict(state)
     for name, value in state.items():
         with suppress(Exception):

@@ -14,12 +14,12 @@ from fridgebench.data.features import Features, check_features, declared_columns
 from fridgebench.data.fridge import Fridge, hourly_truth
 from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.errors import ModelError, require_choice, require_seed, require_whole
+from fridgebench.models.features import Columns, KnownTables, warn_if_constant
 from fridgebench.models.interface import ENGINEERED, RAW, Offered
 from fridgebench.models.saving.classes import find_function, function_name
 from fridgebench.models.saving.estimators import estimator_bytes, estimator_from
 from fridgebench.models.sklearn.estimators import (
     Form,
-    Rows,
     check_rows_are_judged_alone,
     coefficient_table,
     fitted,
@@ -32,7 +32,7 @@ from fridgebench.models.sklearn.estimators import (
     takes_nan,
     without_searches,
 )
-from fridgebench.models.sklearn.replay import Replay, require_refittable
+from fridgebench.models.sklearn.replay import Replay
 from fridgesim.outputs import HOUR
 
 if TYPE_CHECKING:
@@ -86,17 +86,21 @@ class SklearnModel:
         self.pretraining_fridges = None if is_frozen(estimator) else 0
         self.seed = require_seed(seed)
         self.columns: list[str] | None = None
-        self._fill: Rows | None = None
+        self._fill: Columns | None = None
         self._codes: NDArray[Any] | None = None
-        self._takes_nan = False
+        self._takes_nan, self._known = False, KnownTables()
         self._form = self._outlook_form = Form()
         risk_method(estimator)
         self.adapts_in_monitor = self._refits = adapt is not None
         self._replay: Replay | None = None
-        self._alignment: tuple[Rows, Rows] | None = None
+        self._alignment: tuple[Columns, Columns] | None = None
         if adapt is not None:
             require_choice("adapt", adapt, ["refit"])
-            require_refittable(estimator)
+            if is_frozen(estimator):
+                raise ModelError(
+                    "A FrozenEstimator ignores fit, so it cannot be refitted. Pass the estimator "
+                    "inside it, or leave adapt out."
+                )
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         memo[id(self)] = copied = copy.copy(self)
@@ -127,6 +131,8 @@ class SklearnModel:
             raise ModelError(
                 "SklearnModel needs healthy and degrading hours. Add training fridges."
             )
+        warn_if_constant(x)
+        self._known = KnownTables()
         self._fill = np.ma.masked_invalid(x).mean(axis=0).filled(0).astype(np.float32)
         self._form = self._first_form(lambda form: self._fit_risk(x, degrading, form))
         check_rows_are_judged_alone(self.estimator, self._prepared(x), self._form)
@@ -143,7 +149,7 @@ class SklearnModel:
 
     def _adapted(self, past: Fridge) -> Self:
         """A copy adapted to one fridge, or this model itself if there is nothing to learn from."""
-        x, kept = self._columns(readings := past.readings), _training_hours(readings)
+        x, kept = self._columns(readings := past.readings, adapting=True), _training_hours(readings)
         assert self._replay is not None
         if (joined := self._replay.joined_with(x[kept], past.hourly_labels()[kept])) is None:
             return self
@@ -153,7 +159,7 @@ class SklearnModel:
         adapted.adapts_in_monitor = adapted._refits = False
         return adapted
 
-    def _refitted(self, x: Rows, degrading: NDArray[np.bool_]) -> Any:
+    def _refitted(self, x: Columns, degrading: NDArray[np.bool_]) -> Any:
         """A search is not run again: its best settings are kept."""
         try:
             estimator = self._fitted(without_searches(self.estimator), x, degrading, self._form)
@@ -182,19 +188,21 @@ class SklearnModel:
             "the hours gave:\n" + "\n".join(errors)
         ) from next(iter(errors.values()))
 
-    def _fit_risk(self, x: Rows, degrading: NDArray[np.bool_], form: Form) -> None:
+    def _fit_risk(self, x: Columns, degrading: NDArray[np.bool_], form: Form) -> None:
         self._takes_nan = takes_nan(self.estimator, x, degrading, form)
         estimator = self._fitted(self.estimator, x, degrading, form)
         risks_of(estimator, form.of(self._prepared(x[:2])))
         self.estimator = estimator
 
-    def _fitted(self, estimator: Any, x: Rows, degrading: NDArray[np.bool_], form: Form) -> Any:
+    def _fitted(self, estimator: Any, x: Columns, degrading: NDArray[np.bool_], form: Form) -> Any:
         x = self._prepared(x)
         if is_supervised(estimator):
             return fitted(estimator, self.seed, form.of(x), degrading.astype(form.labels))
         return fitted(estimator, self.seed, form.of(x[~degrading]))
 
-    def _fit_outlook(self, x: Rows, codes: NDArray[Any], hours: NDArray[Any], form: Form) -> None:
+    def _fit_outlook(
+        self, x: Columns, codes: NDArray[Any], hours: NDArray[Any], form: Form
+    ) -> None:
         if self._diagnosis is not None:
             self._codes, numbers = np.unique(codes, return_inverse=True)
             try:
@@ -227,9 +235,7 @@ class SklearnModel:
 
     @property
     def diagnose(self) -> Callable[[Readings], NDArray[Any]] | None:
-        if self._diagnosis is None:
-            return None
-        return self._diagnose
+        return None if self._diagnosis is None else self._diagnose
 
     def _diagnose(self, readings: Readings) -> NDArray[Any]:
         classes = self._predicted([self._diagnosis], readings)[:, 0]
@@ -249,14 +255,15 @@ class SklearnModel:
         x, form = self._filled(self._columns(readings)), self._outlook_form
         return np.column_stack([one.predict(form.of(x)) if len(x) else [] for one in estimators])
 
-    def _columns(self, readings: Readings) -> Rows:
+    def _columns(self, readings: Readings, adapting: bool = False) -> Columns:
         if self._fill is None:
             raise ModelError("The model is not fitted. Call evaluate or fit first.")
-        return self._named_columns(readings, len(self._fill))[0]
+        width, adapting = len(self._fill), adapting or self._alignment is not None
+        return self._known.of(readings, lambda: self._named_columns(readings, width)[0], adapting)
 
     def _named_columns(
         self, readings: Readings, width: int | None
-    ) -> tuple[Rows, list[str] | None]:
+    ) -> tuple[Columns, list[str] | None]:
         """In the order of the first fridge, as a DataFrame may list another's differently."""
         x, names = named_columns(self.features or Readings.hourly, readings, width)
         if names is None or self.columns in (None, names):
@@ -268,10 +275,10 @@ class SklearnModel:
             )
         return x[:, [names.index(name) for name in self.columns]], self.columns
 
-    def _filled(self, x: Rows) -> Rows:
+    def _filled(self, x: Columns) -> Columns:
         return np.where(np.isnan(x), self._fill, x)  # type: ignore[arg-type]
 
-    def _prepared(self, x: Rows) -> Rows:
+    def _prepared(self, x: Columns) -> Columns:
         return x if self._takes_nan else self._filled(x)
 
     @property

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,26 +18,23 @@ from fridgebench.data.features import Features
 from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import Readings
 from fridgebench.dataset.base import Windowed, require_flag
-from fridgebench.dataset.scaling import Scaling
+from fridgebench.dataset.scaling import Scaling, unscaled
 from fridgebench.dataset.streaming.stream import FridgeStream
 from fridgebench.dataset.targets import CLASS_CODES
 from fridgebench.dataset.view import Normalize, checked_view
 from fridgebench.dataset.windows import FridgeDataset
-from fridgebench.errors import (
-    ModelError,
-    require_positive,
-    require_seed,
-    require_whole,
-)
+from fridgebench.errors import ModelError, require_positive, require_seed, require_whole
+from fridgebench.models.features import KnownTables
 from fridgebench.models.interface import ENGINEERED, RAW, Offered
-from fridgebench.models.ownership import holds_a_fit
+from fridgebench.models.ownership import holds_a_fit, snapshot
 from fridgebench.models.saving.classes import find_function, function_name
 from fridgebench.models.saving.networks import checked_description, rebuild_network
 from fridgebench.models.torch.adaptation import LABELLING, Adapt, Adaptation
 from fridgebench.models.torch.calls import (
     Caller,
+    Inputs,
     passes_over,
-    snapshot,
+    table_of,
     unwrapped,
     usable_device,
     with_gradients,
@@ -46,14 +44,16 @@ from fridgebench.models.torch.checks import (
     answer_to,
     carried_by,
     check_network,
-    in_full_precision,
     not_a_number,
     pretraining_of,
+    warn_of_other_scaling,
+    widened,
 )
 from fridgebench.models.torch.loop import Training, seeded
 from fridgesim.outputs import HOUR
 
 _RISK_TARGETS = ("degradation", "horizon")
+_LARGEST_BATCH = _MOST_STEPS = 1_000_000
 _SETTINGS = ("per_step", "batch_size", "seed")
 _FACTS = ("inputs", "pretraining_fridges", "pretrained_in_field")
 
@@ -126,14 +126,16 @@ class TorchModel:
             raise ModelError(f"train must be a function of (network, dataset), not {train!r}.")
         self.network, self.train = unwrapped(network), train
         vars(self).update(carried_by(network))
-        self.epochs = require_whole("epochs", epochs, 1)
+        self.epochs = require_whole("epochs", epochs, 1, 100_000)
         self.per_step = require_flag("per_step", per_step)
         if batch_size is None:
             batch_size = 16 if per_step else 256
-        self.batch_size = require_whole("batch_size", batch_size, 1)
+        self.batch_size = require_whole("batch_size", batch_size, 1, _LARGEST_BATCH)
         self.learning_rate = require_positive("learning_rate", learning_rate)
         self.pretrained_on: list[str] | None = None
         self.view = checked_view(window, resolution, sensors, normalize, features)
+        require_whole("window", window, 1, _MOST_STEPS * self.view.resolution)
+        warn_of_other_scaling(network, self.view.normalize)
         if stride is None:  # an hour, but a step's label need not be learnt in every window
             unit = math.lcm(HOUR, self.view.resolution)
             stride = max(1, window // 8 // unit) * unit if per_step else HOUR
@@ -141,6 +143,7 @@ class TorchModel:
         self._scaling: Scaling | None = None
         self._last_fit = _Fit(None, None)
         self._outputs: list[str] = []
+        self._known, self._is_adapted = KnownTables(), False
         self._adaptation = (
             None if adapt is None else Adaptation(adapt, finetune_steps, finetune_rate)
         )
@@ -166,15 +169,12 @@ class TorchModel:
         stream, from all of them.
         """
         facts = pretraining_of(network, dataset)
-        settings = {name: getattr(dataset, name) for name in LABELLING}
-        settings |= {
-            "adapt": adapt,
-            "finetune_steps": finetune_steps,
-            "finetune_rate": finetune_rate,
-        }
-        model = cls(network, device=device, batch_size=batch_size, seed=seed, **settings)
-        vars(model).update(facts, view=dataset.view)
-        model.inputs = RAW if model.view.features is None else ENGINEERED
+        settings = {name: getattr(dataset, name) for name in LABELLING} | vars(dataset.view)
+        settings |= {"finetune_steps": finetune_steps, "finetune_rate": finetune_rate}
+        model = cls(
+            network, adapt=adapt, device=device, batch_size=batch_size, seed=seed, **settings
+        )
+        vars(model).update(facts)
         if holds_a_fit(model.network):
             warnings.warn(
                 f"{type(network).__name__} holds the weights of an earlier evaluate or fit, which "
@@ -203,18 +203,23 @@ class TorchModel:
                 "a TorchModel of a new network."
             )
         dataset = FridgeDataset(fridges, split="all", **self._dataset_settings)
-        training = Training(self.train, self.epochs, self.batch_size, self.learning_rate, self.seed)
+        training = Training(self.train, self.epochs, self.learning_rate, self.seed)
         self._keep(network, training.run(network, dataset, self._call), dataset)
 
     def _keep(self, given: nn.Module | None, trained: nn.Module, dataset: Windowed) -> None:
         """Keep a copy and check it again, as an untrained last layer of zeros hides any mistake."""
         batch = dataset.sample(WINDOWS)
         with seeded(self.seed):
-            own = in_full_precision(trained, batch["x"], batch["mask"], self._call)
+            own = widened(trained, batch, self._call)
             self._outputs = outputs = check_network(own, batch, self._call)
             if adaptation := self._adaptation:
                 self._adaptation = adaptation.after_training(own, dataset, self._call, outputs)
         self.network, self._scaling, self._last_fit = own, dataset.scaling, _Fit(given, own)
+        self._known = KnownTables()
+
+    def _as_pretrained(self, columns: int) -> None:
+        """For a subclass that brings its weights, and reads that many columns unscaled."""
+        self._scaling, self.pretrained_on = unscaled(columns), []
 
     @Offered
     def adapt(self) -> Callable[[Fridge], "TorchModel"] | None:
@@ -224,14 +229,20 @@ class TorchModel:
     def _adapted(self, past: Fridge) -> Self:
         """A copy adapted to one fridge, or this model itself if there is nothing to learn from."""
         assert self._adaptation is not None
-        settings = {**self._dataset_settings, "scaling": self._fitted_scaling()}
+        readings = past.readings
+        if not any((readings.column(one)[1] & readings.running).any() for one in self.view.sensors):
+            return self
+        inputs, settings = self._inputs(readings, adapting=True), self._dataset_settings
         with seeded(self.seed):
-            found = self._adaptation.to(past, self.network, settings, self._call, self.batch_size)
+            found = self._adaptation.to(past, self.network, inputs, settings, self._call)
         if found is None:
             return self
-        adapted = copy.copy(self)
-        (adapted.network, adapted._scaling), adapted._adaptation = found, None
-        adapted._last_fit, adapted.adapts_in_monitor = _Fit(self._last_fit.given, found[0]), False
+        adapted, (network, scaling) = copy.copy(self), found
+        adapted.network, adapted._last_fit = network, _Fit(self._last_fit.given, network)
+        adapted._adaptation, adapted.adapts_in_monitor, adapted._is_adapted = None, False, True
+        if not np.array_equal(scaling, inputs.scaling):  # it then replaces the first week's
+            adapted.view = replace(self.view, normalize=inputs.view.normalize)
+            adapted._scaling = scaling
         return adapted
 
     @property
@@ -272,22 +283,28 @@ class TorchModel:
     def _answers(
         self, readings: Readings, first_hour: int = 0
     ) -> Iterator[tuple[NDArray[np.int64], dict[str, Tensor]]]:
-        scaling = self._fitted_scaling()
-        passes = passes_over(readings, self.view, self.per_step, first_hour)
-        if not len(passes.hours):
+        self._fitted_scaling()
+        if not (passes := list(passes_over(readings, self.view, self._call, first_hour))):
             return
-        windows = self.view.windows_of(readings, scaling)
+        windows = self._inputs(readings, self._is_adapted).windows(readings, passes[0][0][0])
         self.network.to(self.device).eval()
-        for starts, hours, places in passes.in_batches(self.batch_size):
+        for starts, hours, places in passes:
             outputs = self._call.inferred(self.network, *windows(starts))
             outputs = {name: value[places] for name, value in outputs.items()}
             for at in np.flatnonzero(outputs["risk"].isnan()):
                 raise not_a_number(self.network, f"hour {hours[at]:,} of a record")
             yield hours, outputs
 
+    def _inputs(self, readings: Readings, adapting: bool) -> Inputs:
+        scaling, view, table = self._fitted_scaling(), self.view, None
+        if view.features is not None:
+            compute = partial(table_of, readings, view, len(scaling.mean))
+            table = self._known.of(readings, compute, adapting)
+        return Inputs.of(readings, view, scaling, table)
+
     @property
     def _call(self) -> Caller:
-        return Caller(self.device, self.per_step)
+        return Caller(self.device, self.per_step, self.batch_size)
 
     def _fitted_scaling(self) -> Scaling:
         if self._scaling is None:
@@ -319,11 +336,11 @@ class TorchModel:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         model, network = cls.__new__(cls), rebuild_network(state["network"])
-        TorchModel.__init__(model, network, **state.get("settings", {}))
-        features = find_function(state["view"]["features"])
-        model.view = checked_view(**{**state["view"], "features": features})
+        settings = {**state.get("settings", {}), **state["view"]}
+        settings["features"] = find_function(settings["features"])
+        settings["batch_size"] = min(settings.get("batch_size", 256), _LARGEST_BATCH)
+        TorchModel.__init__(model, network, **settings)
         model._scaling, model.pretrained_on = Scaling(*state["scaling"]), state["pretrained_on"]
-        model.inputs = RAW if features is None else ENGINEERED
         vars(model).update({name: state[name] for name in _FACTS if name in state})
         if adaptation := state.get("adaptation"):
             model._adaptation, model.adapts_in_monitor = Adaptation.from_state(adaptation), True

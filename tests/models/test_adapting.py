@@ -21,12 +21,13 @@ from fridgebench import (
     FridgeBenchError,
     FridgeDataset,
     Monitor,
+    Readings,
     SklearnModel,
     TorchModel,
     evaluate,
     load_model,
 )
-from fridgebench.data.fridge import until
+from fridgebench.data.fridge import in_memory, until
 from fridgebench.models.saving import SavedModel, save_model
 from tests.support import DAY, HOUR, START
 
@@ -186,3 +187,62 @@ def test_without_adapt_there_is_no_such_member_until_one_is_assigned():
 def test_what_cannot_adapt_is_refused(fleet, build, message):
     with pytest.raises(FridgeBenchError, match=message):
         build().fit([*fleet.select("train"), *(fridge_at(n, f"more{n}") for n in (1, 2))])
+
+
+def adapted_by(function, fleet, net=None, **view):
+    fit = FridgeDataset(fleet, split="fit", features=power, **view)
+    model = TorchModel.from_trained(net or Net(), fit, adapt=function)
+    return model, model.adapt(until(fleet["target"], 17 * DAY))
+
+
+@pytest.mark.parametrize("normalize", [True, False, "fridge"])
+def test_the_scaling_that_a_function_assigns_is_the_one_that_scores(fleet, normalize):
+    def assign(network, past):
+        past.mean, past.std = np.float32([160]), np.float32([4])
+
+    model, adapted = adapted_by(assign, fleet, normalize=normalize)
+    readings = fleet["target"].readings[: 16 * DAY]
+    x = torch.tensor((power(readings)[200:] - 160) / 4)[:, None]
+    expected = model.network(x, None).sigmoid().detach().numpy()
+    assert adapted.score_since(readings, 200) == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_function_sees_the_first_weeks_scaling_and_may_return_its_losses(fleet):
+    means = []
+
+    def note(network, past):
+        means.extend(past.mean)
+        return [0.7, 0.6]
+
+    model, adapted = adapted_by(note, fleet, normalize="fridge")
+    readings = fleet["target"].readings
+    assert means == pytest.approx([power(readings)[:168].mean()])
+    assert np.array_equal(adapted.score(readings), model.score(readings))
+
+
+@pytest.mark.parametrize(
+    "function", [lambda *both: both, lambda net, _: net.state_dict(), lambda _, past: past.scaling]
+)
+def test_what_a_function_returns_must_be_of_use(fleet, function):
+    with pytest.raises(FridgeBenchError, match=r"adapt= returned a .* cannot be used"):
+        adapted_by(function, fleet)
+
+
+def test_a_function_that_normalises_by_the_batch_is_told_so(fleet):
+    def as_tent_does(network, past):
+        norm = network[2]
+        norm.track_running_stats, norm.running_mean, norm.running_var = False, None, None
+
+    (net := Net())[2] = nn.BatchNorm1d(1)
+    with pytest.raises(FridgeBenchError, match="Leave track_running_stats on"):
+        adapted_by(as_tent_does, fleet, net)
+
+
+@pytest.mark.parametrize("kind", ["finetune", "per step", "function", "refit"])
+def test_adapting_to_a_record_that_was_scored_computes_no_feature_again(fleet, kind, monkeypatch):
+    (model := make(kind)).fit(fleet.select("train"))
+    expected = model.adapt(until(fleet["target"], 17 * DAY)).score(fleet["target"].readings)
+    model.score((fridge := in_memory(fleet["target"])).readings)
+    monkeypatch.setattr(Readings, "hourly", lambda _: pytest.fail("computed again"))
+    risks = model.adapt(until(fridge, 17 * DAY)).score_since(fridge.readings[: 27 * DAY], 17 * 24)
+    assert risks == pytest.approx(expected[17 * 24 : 27 * 24], abs=1e-6)

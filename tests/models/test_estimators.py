@@ -12,9 +12,9 @@ from pyod.models.iforest import IForest
 from scipy.stats import loguniform, spearmanr
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.compose import make_column_transformer
-from sklearn.ensemble import ExtraTreesClassifier, IsolationForest
+from sklearn.ensemble import ExtraTreesClassifier, IsolationForest, StackingClassifier
 from sklearn.feature_selection import SelectKBest
-from sklearn.linear_model import LogisticRegression, SGDClassifier
+from sklearn.linear_model import LogisticRegression, LogisticRegressionCV, SGDClassifier
 from sklearn.model_selection import GridSearchCV, KFold, RandomizedSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, SplineTransformer, StandardScaler
@@ -102,6 +102,8 @@ def test_pyods_forest_ranks_the_hours_as_scikit_learns_does(run, wrap):
         MixinLast(),
         make_pipeline(StandardScaler(), MixinLast()),
         NoMixin(),
+        LogisticRegressionCV(Cs=2, cv=2),
+        StackingClassifier([("linear", LogisticRegression())], cv=2),
         IForest(20),
         XGBClassifier(n_estimators=3, n_jobs=1),
         make_pipeline(SelectKBest(k=8), SplineTransformer(), LogisticRegression()),

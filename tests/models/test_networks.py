@@ -12,6 +12,7 @@ from torch.nn.utils import parametrizations, parametrize, prune
 
 from fridgebench import FridgeBenchError, FridgeDataset, TorchModel, load_model
 from fridgebench.models.saving import SavedModel, save_model
+from fridgebench.toolkit import seeded
 from tests.models.test_repeating import QUICK, Mean, network
 from tests.support import DAY
 
@@ -163,3 +164,54 @@ def test_a_layer_with_derived_weights_is_copied_trained_and_saved(small_fleet, t
 def test_a_network_that_holds_a_function_is_not_saved(fit, tmp_path):
     with pytest.raises(FridgeBenchError, match=r"need pickle.*no attribute '(end|between)'"):
         save_model(SavedModel(TorchModel.from_trained(Through(last), fit), 0.5), tmp_path)
+
+
+@pytest.mark.parametrize("own_loop", [False, True])
+@pytest.mark.parametrize(
+    ("freeze", "stays"),
+    [
+        (lambda net: net[0].requires_grad_(False).eval(), True),
+        (lambda net: net.eval()[0].requires_grad_(False), True),
+        (lambda net: net[0][1].eval(), True),
+        (lambda net: net.eval(), False),
+    ],
+)
+def test_statistics_that_the_user_has_frozen_stay(small_fleet, own_loop, freeze, stays):
+    def train(net, dataset):
+        net(dataset.sample(8)["x"], None)
+        net[1].bias.data += 1
+
+    encoder = nn.Sequential(nn.Linear(24, 8), nn.BatchNorm1d(8, affine=False))
+    freeze(net := Mean(encoder, nn.Linear(8, 1)))
+    fitted(net, small_fleet, train=train if own_loop else None)
+    assert (not encoder[1].running_mean.any()) == stays
+
+
+def test_weights_that_a_loop_returns_in_another_form_get_a_warning(small_fleet):
+    with pytest.warns(UserWarning, match="train= returned|unchanged") as caught:
+        fitted(network(), small_fleet, train=lambda net, _: net.state_dict())
+    assert "OrderedDict, which cannot be used" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("size", ["window", "batch_size", "epochs", "finetune_steps"])
+def test_each_size_has_a_limit(size):
+    with pytest.raises(FridgeBenchError, match=f"{size} must be a whole number from 1 to"):
+        TorchModel(network, adapt="finetune", **{size: 10**9})
+
+
+def test_a_batch_that_fine_tuning_could_not_hold_is_refused(fit):
+    with pytest.raises(FridgeBenchError, match="batch_size must be a whole number from 1 to"):
+        TorchModel.from_trained(network(), fit, adapt="finetune", batch_size=10**6)
+
+
+def test_a_seed_reaches_the_other_devices_and_their_generators_are_restored(monkeypatch):
+    seen = []
+    for device, suffix in ((torch.cuda, "_all"), (torch.mps, "")):
+        monkeypatch.setattr(device, f"manual_seed{suffix}", seen.append)
+        monkeypatch.setattr(device, f"get_rng_state{suffix}", lambda: "before")
+        monkeypatch.setattr(device, f"set_rng_state{suffix}", seen.append)
+    for backend in (torch.cuda, torch.backends.mps):
+        monkeypatch.setattr(backend, "is_available", lambda: True)
+    with seeded(3):
+        seed = torch.initial_seed()
+    assert seen == [seed, seed, "before", "before"]

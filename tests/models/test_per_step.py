@@ -140,3 +140,23 @@ class Unpadded(Causal):
 def test_an_output_whose_steps_do_not_match_is_refused(small_fleet, net, per_step, message):
     with pytest.raises(FridgeBenchError, match=message):
         TorchModel(net, per_step=per_step, **HOURS).fit(small_fleet.select("train"))
+
+
+class SeesGaps(Causal):
+    """Adds the share of the `ahead` next steps that is masked, which announces a failure."""
+
+    def __init__(self, ahead, offset, scale):
+        super().__init__()
+        self.reach, self.offset, self.scale = ahead, offset, scale
+
+    def forward(self, x, mask):
+        gaps = functional.pad((~mask).to(x).mean(-1), (0, self.reach))
+        coming = gaps.unfold(1, self.reach + 1, 1).mean(-1, keepdim=True)
+        return self.offset + self.scale * (super().forward(x, mask) + coming)
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(0, 1), (10, 1), (2e4, 1e-3), (0, 1e-8), (-9, 1e6)])
+def test_a_look_ahead_in_the_mask_is_refused_at_any_offset_and_scale(small_fleet, offset, scale):
+    trained(SeesGaps(0, offset, scale), small_fleet)
+    with pytest.raises(FridgeBenchError, match=r"used the future.*or the mask"):
+        trained(SeesGaps(3, offset, scale), small_fleet)

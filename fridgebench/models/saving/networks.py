@@ -10,8 +10,8 @@ from torch.nn.utils import parametrize
 
 from fridgebench.errors import ModelError
 from fridgebench.models.ownership import LAST_FIT
+from fridgebench.models.saving import Encoder
 from fridgebench.models.saving.classes import class_name, find_class
-from fridgebench.models.saving.state import Encoder
 
 # The only functions that a network may hold. Any other could be made to run what a file says.
 _ACTIVATIONS = "relu gelu silu elu selu mish leaky_relu softplus sigmoid tanh hardswish"

@@ -16,12 +16,11 @@ from sklearn.base import ClassifierMixin, clone, is_classifier
 from sklearn.pipeline import Pipeline
 
 from fridgebench.errors import ModelError
+from fridgebench.models.features import Columns
 from fridgebench.models.ownership import from_first_weights
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Rows = NDArray[np.float32]
 
 
 class Form(NamedTuple):
@@ -30,7 +29,7 @@ class Form(NamedTuple):
     names: Sequence[str] | None = None
     labels: str = "int64"
 
-    def of(self, x: Rows) -> Any:
+    def of(self, x: Columns) -> Any:
         """A copy, as a transformer may write into it."""
         if self.names is None:
             return x.copy()
@@ -43,8 +42,10 @@ def last_step(estimator: Any) -> Any:
     """The final estimator inside pipelines and searches."""
     if isinstance(estimator, Pipeline):
         return last_step(estimator[-1])
-    if hasattr(estimator, "best_estimator_") or hasattr(estimator, "refit"):
-        return last_step(getattr(estimator, "best_estimator_", estimator.estimator))
+    if hasattr(estimator, "best_estimator_"):
+        return last_step(estimator.best_estimator_)
+    if hasattr(estimator, "refit") and hasattr(estimator, "estimator"):
+        return last_step(estimator.estimator)
     return estimator
 
 
@@ -90,13 +91,20 @@ def is_supervised(estimator: Any) -> bool:
 def risk_method(estimator: Any) -> str:
     first = "predict_proba" if is_supervised(estimator) else "score_samples"
     for name in (first, "decision_function"):
-        if hasattr(estimator, name):
+        # A stack has its methods only once it has made its default final estimator.
+        if hasattr(estimator, name) or _awaits_its_final_estimator(estimator):
             return name
     raise ModelError(
         f"{type(estimator).__name__} gives no risk. Use a classifier with predict_proba or "
         "decision_function, or a detector with score_samples (LocalOutlierFactor needs "
         "novelty=True)."
     )
+
+
+def _awaits_its_final_estimator(estimator: Any) -> bool:
+    last = last_step(estimator)
+    lacks = getattr(last, "final_estimator_", getattr(last, "final_estimator", last)) is None
+    return lacks and is_classifier(last)
 
 
 @contextmanager
@@ -137,7 +145,7 @@ def is_frozen(estimator: Any) -> bool:
     return any(type(part).__name__ == "FrozenEstimator" for part in parts)
 
 
-def takes_nan(estimator: Any, x: Rows, degrading: NDArray[np.bool_], form: Form) -> bool:
+def takes_nan(estimator: Any, x: Columns, degrading: NDArray[np.bool_], form: Form) -> bool:
     """Tried on a few rows, since a pipeline's tags do not tell."""
     rows = np.concatenate([np.flatnonzero(flags)[:40] for flags in (degrading, ~degrading)])
     sample = x[rows]
@@ -149,7 +157,7 @@ def takes_nan(estimator: Any, x: Rows, degrading: NDArray[np.bool_], form: Form)
     return False
 
 
-def check_rows_are_judged_alone(estimator: Any, x: Rows, form: Form) -> None:
+def check_rows_are_judged_alone(estimator: Any, x: Columns, form: Form) -> None:
     sample = x[:: max(1, len(x) // 200)]
     whole = risks_of(estimator, form.of(sample))
     half = risks_of(estimator, form.of(sample[: -(-len(sample) // 2)]))
@@ -173,8 +181,8 @@ def _repeatably(seed: int, settings: list[Any]) -> Iterator[None]:
         stack.callback(np.random.set_state, np.random.get_state())
         stack.callback(random.setstate, random.getstate())
         if torch := sys.modules.get("torch"):
-            stack.enter_context(torch.random.fork_rng(devices=[]))
-            torch.default_generator.manual_seed(seed)
+            stack.enter_context(torch.random.fork_rng(range(torch.cuda.device_count())))
+            torch.manual_seed(seed)
             networks = [one for one in settings if isinstance(one, torch.nn.Module)]
             stack.enter_context(from_first_weights(torch.nn.ModuleList(networks)))
         np.random.seed(seed)

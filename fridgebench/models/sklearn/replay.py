@@ -6,23 +6,21 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fridgebench.errors import ModelError
-from fridgebench.models.alignment import Level
-from fridgebench.models.sklearn.estimators import Rows, is_frozen
+from fridgebench.models.features import Columns, Level
 
 _REPLAYED_HOURS, _MOST_OWN_HOURS = 1500, 500
 
 
 class Hours(NamedTuple):
-    x: Rows
+    x: Columns
     degrading: NDArray[np.bool_]
-    alignment: tuple[Rows, Rows]
+    alignment: tuple[Columns, Columns]
 
 
 class Replay(NamedTuple):
     """A sample of the training hours, aligned by fridge, which a refit must not forget."""
 
-    x: Rows
+    x: Columns
     degrading: NDArray[np.bool_]
     source: Level
 
@@ -41,7 +39,7 @@ class Replay(NamedTuple):
         kept = _spread(degrading, _REPLAYED_HOURS)
         return cls(x[kept], degrading[kept], source)
 
-    def joined_with(self, x: Rows, degrading: NDArray[np.bool_]) -> Hours | None:
+    def joined_with(self, x: Columns, degrading: NDArray[np.bool_]) -> Hours | None:
         """None if no column varies in the fridge's healthy past, and it has had no failure."""
         level = Level.of(x[~degrading])
         if np.isnan(level.std).all() and not degrading.any():
@@ -56,14 +54,6 @@ class Replay(NamedTuple):
     @classmethod
     def from_state(cls, state: list[NDArray[Any]]) -> Self:
         return cls(state[0], state[1], Level(*state[2:]))
-
-
-def require_refittable(estimator: Any) -> None:
-    if is_frozen(estimator):
-        raise ModelError(
-            "A FrozenEstimator ignores fit, so it cannot be refitted. Pass the estimator inside "
-            "it, or leave adapt out."
-        )
 
 
 def _spread(degrading: NDArray[np.bool_], count: int) -> NDArray[np.intp]:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
+from torch.utils._pytree import tree_leaves
 
 from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import FIRST_WEEK, Readings
@@ -13,14 +14,20 @@ from fridgebench.dataset.base import Windowed
 from fridgebench.dataset.items import Batch
 from fridgebench.dataset.scaling import Scaling, checked_scaling
 from fridgebench.dataset.streaming.stream import FridgeStream
-from fridgebench.dataset.view import View
 from fridgebench.dataset.windows import FridgeDataset
-from fridgebench.errors import FridgeBenchError, require_positive, require_whole
-from fridgebench.models.alignment import Level
+from fridgebench.errors import FridgeBenchError, ModelError, require_positive, require_whole
+from fridgebench.models.features import Level
+from fridgebench.models.ownership import snapshot
 from fridgebench.models.saving.classes import find_function, function_name
-from fridgebench.models.torch.calls import Caller, snapshot, unwrapped, with_outlook
-from fridgebench.models.torch.checks import WINDOWS, check_training_step
-from fridgebench.models.torch.loop import TrainingLoop, seeded
+from fridgebench.models.torch.calls import Caller, Inputs, unwrapped, with_outlook
+from fridgebench.models.torch.checks import WINDOWS, check_network, check_training_step
+from fridgebench.models.torch.loop import (
+    TrainingLoop,
+    frozen_layers,
+    in_training,
+    seeded,
+    unusable_return,
+)
 
 Adapt = str | Callable[[Any, FridgeDataset], object] | None
 
@@ -28,6 +35,7 @@ LABELLING = ("stride", "target", "horizon", "per_step")
 _FRIDGES = 24
 _FINETUNE = "finetune"
 _MOST_WINDOWS, _LEAST_WINDOWS, _MOST_VALUES = 4096, 24, 2**20
+_MOST_DRAWS, _MOST_VALUES_IN_A_BATCH = 10**8, 10**9
 _WARM_STEPS, _WARM_RATE = 400, 0.01
 _UNMOVED_BELOW = 0.25  # as a share of the logits' standard deviation
 
@@ -47,7 +55,7 @@ class Adaptation:
                 f"adapt must be {_FINETUNE!r} or a function of (network, dataset), not "
                 f"{self.method!r:.80}."
             )
-        self.steps = require_whole("finetune_steps", self.steps, 1)
+        self.steps = require_whole("finetune_steps", self.steps, 1, 100_000)
         self.rate = require_positive("finetune_rate", self.rate)
 
     def after_training(
@@ -55,43 +63,42 @@ class Adaptation:
     ) -> Self:
         if callable(self.method):
             return self
-        dataset = finite(dataset)
+        dataset = _finite(dataset)
         check_training_step(network, dataset.sample(WINDOWS), call)
-        return replace(self, outputs=outputs, replay=sample_of(dataset, outputs))
+        replay = sample_of(dataset, outputs)
+        draws = _MOST_DRAWS // max(self.steps, _WARM_STEPS)
+        most = min(draws, _MOST_VALUES_IN_A_BATCH // replay["x"][0].numel())
+        require_whole("To fine-tune on these windows, batch_size", call.batch_size, 1, most)
+        return replace(self, outputs=outputs, replay=replay)
 
     def to(
-        self, past: Fridge, network: nn.Module, settings: dict[str, Any], call: Caller, size: int
+        self,
+        past: Fridge,
+        network: nn.Module,
+        inputs: Inputs,
+        settings: dict[str, Any],
+        call: Caller,
     ) -> tuple[nn.Module, Scaling] | None:
         """A new network and its scaling; None if the past holds nothing to learn from.
 
         Args:
             settings: the arguments of the dataset on which `network` was trained.
         """
-        readings, scaling = past.readings, settings["scaling"]
-        if not any(
-            (readings.column(one)[1] & readings.running).any() for one in settings["sensors"]
-        ):
-            return None
-        dataset = _dataset_of(past, settings)
+        dataset = _dataset_of(past, inputs, settings)
         if callable(self.method):
-            if dataset is None:
-                return None
-            returned = self.method(own := snapshot(network).train(), dataset)
-            own = unwrapped(returned) if isinstance(returned, nn.Module) else own
-            return snapshot(own), checked_scaling(dataset.scaling, len(scaling.mean))
+            return None if dataset is None else _by_function(self.method, network, dataset, call)
         if dataset is not None:
             batch = sample_of(dataset, self.outputs)
         elif call.per_step and not past.episodes:
-            view = View(**{name: settings[name] for name in vars(View())})
-            batch = first_week_of(readings[:FIRST_WEEK], view, scaling)
+            batch = _first_week_of(past.readings[:FIRST_WEEK], inputs)
         else:
             return None
         if not batch["mask"].any():
             return None
         if self._tuner is None or self._tuner.network is not network:
             with seeded(settings["seed"]):
-                self._tuner = FineTuner(network, self.replay, call, size)
-        return self._tuner.adapted(batch, self.steps, self.rate), scaling
+                self._tuner = FineTuner(network, self.replay, call)
+        return self._tuner.adapted(batch, self.steps, self.rate), inputs.scaling
 
     def state(self) -> dict[str, Any]:
         method = function_name(self.method) if callable(self.method) else self.method
@@ -103,13 +110,35 @@ class Adaptation:
         return cls(**{**state, "method": method})
 
 
-def _dataset_of(past: Fridge, settings: dict[str, Any]) -> FridgeDataset | None:
+def _dataset_of(past: Fridge, inputs: Inputs, settings: dict[str, Any]) -> FridgeDataset | None:
+    given = {**settings, **vars(inputs.view)}
     try:
-        return FridgeDataset([past], split="all", **settings)
+        dataset = FridgeDataset([past], split="all", scaling=inputs.scaling, **given)
     except FridgeBenchError as error:
         if str(error).startswith("No window"):
             return None
         raise
+    dataset.view = replace(dataset.view, features=settings["features"])  # it has read its table
+    return dataset
+
+
+def _by_function(
+    adapt: Callable[..., object], network: nn.Module, past: FridgeDataset, call: Caller
+) -> tuple[nn.Module, Scaling]:
+    own, width = in_training(snapshot(network), frozen_layers(network)), len(past.mean)
+    if isinstance(returned := adapt(own, past), nn.Module):
+        own = unwrapped(returned)
+    elif not all(one is None or _is_a_loss(one) for one in tree_leaves(returned)):
+        advice = "To scale the inputs, assign the dataset's mean and std."
+        raise ModelError(f"{unusable_return('adapt', returned)} {advice}")
+    scaling = checked_scaling(past.scaling, width)
+    check_network(own := snapshot(own), past.sample(WINDOWS), call)
+    return own, scaling
+
+
+def _is_a_loss(value: object) -> bool:
+    """A function may end in `return loop.run(...)`."""
+    return isinstance(value, float) or getattr(value, "ndim", None) == 0
 
 
 class Aligned(nn.Module):
@@ -126,8 +155,8 @@ class Aligned(nn.Module):
 class FineTuner:
     """A common network, and a sample of its training windows that keeps it from forgetting."""
 
-    def __init__(self, network: nn.Module, replay: Batch, call: Caller, batch_size: int) -> None:
-        self.network, self._call, self._size = network, call, batch_size
+    def __init__(self, network: nn.Module, replay: Batch, call: Caller) -> None:
+        self.network, self._call = network, call
         owners, x, mask = (replay[key] for key in ("fridge", "x", "mask"))
         fridges = [owners == one for one in sorted(set(owners.tolist()))]
         levels = [_level(_rows(replay, own)) for own in fridges]
@@ -170,7 +199,7 @@ class FineTuner:
             key: torch.cat([one[key] for one in parts]) for key in parts[-1] if key != "fridge"
         }
         chances = torch.cat([torch.full((len(one["y"]),), 1 / len(one["y"])) for one in parts])
-        draws = torch.multinomial(chances, steps * self._size, replacement=True).view(steps, -1)
+        draws = torch.multinomial(chances, steps * self._call.batch_size, True).view(steps, -1)
         loop = TrainingLoop(tuned.parameters(), steps, rate)
         loop.run(draws, lambda rows: self._call.loss(tuned, _rows(whole, rows)))
         tuned.zero_grad()
@@ -184,9 +213,9 @@ def sample_of(dataset: Windowed, outputs: Collection[str]) -> Batch:
     return {key: one.clone() for key, one in batch.items() if key not in ("minute", "censored")}
 
 
-def first_week_of(readings: Readings, view: View, scaling: Scaling) -> Batch:
+def _first_week_of(readings: Readings, inputs: Inputs) -> Batch:
     """The first week as healthy steps, which a `per_step` dataset would exclude from the loss."""
-    x, mask = view.windows_of(readings, scaling)(range(0, len(readings), view.window))
+    x, mask = inputs.windows(readings, 0)(range(0, len(readings), inputs.view.window))
     zeros = torch.zeros(x.shape[:2])
     labels = {"y": zeros, "fault_type": zeros.long(), "rul": zeros, "loss_mask": mask.any(-1)}
     return _rows({"x": x, "mask": mask, **labels}, mask.flatten(1).any(1))
@@ -202,7 +231,7 @@ def _level(batch: Batch) -> Level:
     return Level.of(known.flatten(end_dim=-2).numpy())
 
 
-def finite(dataset: Windowed) -> Windowed:
+def _finite(dataset: Windowed) -> Windowed:
     """A dataset as it is, or a stream's first fridges: its own `sample` holds only a few."""
     if not isinstance(dataset, FridgeStream):
         return dataset

@@ -1,26 +1,28 @@
 """Calling a network: on a batch, for its outputs and its loss, and in passes over a record."""
 
-import copy
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn import functional
-from torch.utils._pytree import tree_leaves
 
+from fridgebench.data.features import hourly_columns
+from fridgebench.data.fridge import from_readings, with_sensors
 from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.dataset.base import Windowed
 from fridgebench.dataset.items import Batch
+from fridgebench.dataset.scaling import Scaling, fit_scaling
 from fridgebench.dataset.targets import CLASS_CODES
 from fridgebench.dataset.view import View
 from fridgebench.errors import FridgeBenchError, ModelError, unknown
+from fridgebench.models.features import Columns
 from fridgebench.models.interface import LIFE_QUANTILES
-from fridgesim.outputs import HOUR
+from fridgesim.outputs import DAY, HOUR, SENSORS
 
 _OUTPUTS = {
     "risk": "one logit",
@@ -29,18 +31,20 @@ _OUTPUTS = {
 }
 _OUTLOOK = ("fault_type", "rul")
 
+Places = NDArray[np.int64]
+
 
 @dataclass(frozen=True)
 class Caller:
-    """How networks are called: on which device, and whether they give an output per step."""
+    """How networks are called: on which device, for an output per step or not, on how many."""
 
     device: str
     per_step: bool
+    batch_size: int = 256
 
     def outputs(self, network: nn.Module, x: Tensor, mask: Tensor) -> dict[str, Tensor]:
         """`risk`, a logit for each window or step, and for each a row of any other output."""
-        kinds = (weights.dtype for weights in network.parameters() if weights.is_floating_point())
-        answer = network(x.to(self.device, next(kinds, x.dtype)), mask.to(self.device))
+        answer = network(x.to(self.device, dtype_of(network)), mask.to(self.device))
         outputs = dict(answer) if isinstance(answer, Mapping) else {"risk": answer}
         for name in outputs.keys() - _OUTPUTS:
             raise ModelError(f"{type(network).__name__}: {unknown('output', name, _OUTPUTS)}")
@@ -144,82 +148,70 @@ def unwrapped(network: nn.Module) -> nn.Module:
     return network if inner is None else unwrapped(inner)
 
 
-Places = NDArray[np.int64]
+class Inputs(NamedTuple):
+    """A view and a scaling for one record, with nothing left to compute from its first minute."""
+
+    view: View
+    scaling: Scaling
+    table: Columns | None
+
+    @classmethod
+    def of(cls, readings: Readings, view: View, scaling: Scaling, table: Columns | None) -> Self:
+        if table is not None:
+            view = replace(view, features=lambda start: table[: start.hours])
+        if view.normalize == "fridge":
+            first_week = view.record(from_readings(readings[:FIRST_WEEK])).first_week
+            assert first_week is not None
+            view, scaling = replace(view, normalize=True), fit_scaling([first_week], scaling)
+        return cls(view, scaling, table)
+
+    def windows(self, readings: Readings, since: int) -> Callable[[Any], tuple[Tensor, Tensor]]:
+        """For windows that start at `since` or later. Increments may look back a day."""
+        hour, view = max(since - DAY, 0) // HOUR, self.view
+        if (table := self.table) is not None:
+            view = replace(view, features=lambda rest: table[hour : hour + rest.hours])
+        windows = view.windows_of(readings[hour * HOUR :], self.scaling)
+        return lambda starts: windows(np.asarray(starts) - hour * HOUR)
 
 
-class Passes(NamedTuple):
-    """The hours that get a risk, the first minute of each one's window, and its step in that."""
-
-    hours: Places
-    starts: Places
-    steps: Places | None
-
-    def in_batches(self, size: int) -> Iterator[tuple[Places, Places, tuple[Places, ...]]]:
-        """Up to `size` windows' starts, the hours that they score, and their output positions."""
-        starts, windows = np.unique(self.starts, return_inverse=True)
-        for first in range(0, len(starts), size):
-            own = slice(*np.searchsorted(windows, [first, first + size]))
-            steps = () if self.steps is None else (self.steps[own],)
-            yield starts[first : first + size], self.hours[own], (windows[own] - first, *steps)
+def table_of(readings: Readings, view: View, width: int) -> Columns:
+    if view.sensors != SENSORS:
+        readings = with_sensors(from_readings(readings), view.sensors).readings
+    return hourly_columns(view.features or Readings.hourly, readings, width)
 
 
-def passes_over(readings: Readings, view: View, per_step: bool, first_hour: int) -> Passes:
-    """With `per_step`, a pass starts every half window, and scores its second half.
+def passes_over(
+    readings: Readings, view: View, call: Caller, first_hour: int
+) -> Iterator[tuple[Places, Places, tuple[Places, ...]]]:
+    """Each batch's first minutes, the hours that it scores, and their places in the output.
 
-    They count from the record's first minute, so a longer record changes no earlier risk.
+    With `per_step`, a pass starts every half window, and scores its second half. They count from
+    the record's first minute, so a longer record changes no earlier risk.
     """
     hours = np.arange(first_hour, readings.hours)
-    ends, judged = (hours + 1) * HOUR, view.resolution if per_step else view.window
-    if per_step:
+    ends, judged = (hours + 1) * HOUR, view.resolution if call.per_step else view.window
+    if call.per_step:
         ends -= ends % view.resolution
     # Until the first week is over, scaling by it would use the future.
     kept = ends >= max(judged, FIRST_WEEK * (view.normalize == "fridge"))
     stopped = np.flatnonzero(~readings.running)
     kept &= np.searchsorted(stopped, ends) == np.searchsorted(stopped, ends - judged)
-    hours, ends = hours[kept], ends[kept]
-    if not per_step:
-        return Passes(hours, ends - view.window, None)
-    hop = max(1, view.window // view.resolution // 2) * view.resolution
-    starts = np.maximum(0, -(-(ends - view.window) // hop)) * hop
-    return Passes(hours, starts, (ends - starts) // view.resolution - 1)
+    hours, starts = hours[kept], ends[kept] - view.window
+    if call.per_step:
+        hop = max(1, view.window // view.resolution // 2) * view.resolution
+        starts = np.maximum(0, -(-starts // hop)) * hop
+    steps = (ends[kept] - starts) // view.resolution - 1
+    starts, windows = np.unique(starts, return_inverse=True)
+    for first in range(0, len(starts), size := call.batch_size):
+        own = slice(*np.searchsorted(windows, [first, first + size]))
+        places = (windows[own] - first, steps[own])[: 1 + call.per_step]
+        yield starts[first : first + size], hours[own], places
 
 
-def snapshot(network: nn.Module, memo: dict[int, Any] | None = None) -> nn.Module:
-    """A deep copy, also of a network that holds computed tensors, as `weight_norm` leaves them."""
-    memo = {} if memo is None else memo
-    held = [value for layer in network.modules() for value in vars(layer).values()]
-    for tensor in tree_leaves(held):
-        if isinstance(tensor, nn.UninitializedBuffer):
-            memo.setdefault(id(tensor), type(tensor)(device=tensor.device, dtype=tensor.dtype))  # type: ignore[call-arg]
-        elif isinstance(tensor, Tensor) and not tensor.is_leaf:
-            memo.setdefault(id(tensor), tensor.detach().clone())
-    try:
-        copied = copy.deepcopy(network, trial := dict(memo))
-    except (TypeError, RuntimeError):  # such as a logger's open file, which the two can share
-        known = {**memo, **{id(layer): layer for layer in network.modules()}}
-        for value in held:
-            try:
-                copy.deepcopy(value, dict(known))
-            except (TypeError, RuntimeError):
-                memo[id(value)] = value
-        return copy.deepcopy(network, memo)
-    memo.setdefault(id(memo), []).extend(trial.pop(id(trial), ()))  # what deepcopy keeps alive
-    memo.update(trial)
-    return copied
+def dtype_of(network: nn.Module) -> torch.dtype:
+    kinds = (weights.dtype for weights in network.parameters() if weights.is_floating_point())
+    return next(kinds, torch.float)
 
 
 def is_half(network: nn.Module) -> bool:
     return any(weights.dtype in (torch.float16, torch.bfloat16) for weights in network.parameters())
-
-
-@contextmanager
-def modes_and_device_kept(network: nn.Module) -> Iterator[None]:
-    modes = {layer: layer.training for layer in network.modules()}
-    devices = {weights.device for weights in network.parameters()}
-    try:
-        yield
-    finally:
-        for layer, mode in modes.items():
-            layer.training = mode
-        if len(devices) == 1:
-            network.to(devices.pop())

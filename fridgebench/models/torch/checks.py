@@ -1,19 +1,22 @@
 """Catching what would invalidate a network's score: on a trial batch, and in its training data."""
 
 import warnings
-from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from fridgebench.data.fridge import is_in_field
+from fridgebench.dataset.items import Batch
 from fridgebench.dataset.streaming.stream import FridgeStream
 from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import FridgeBenchError, ModelError
-from fridgebench.models.torch.calls import Caller, is_half, layout_hint, snapshot
+from fridgebench.models.ownership import snapshot
+from fridgebench.models.torch.calls import Caller, dtype_of, is_half, layout_hint
 
 WINDOWS = 7
+_SHARE_OF_SPREAD = 1e-4
 
 _SQUASHING = ("Sigmoid", "LogSigmoid", "Hardsigmoid", "Softmax", "LogSoftmax", "Tanh", "Relu")
 # The operations that keep a bounded value bounded, by the names of their autograd nodes.
@@ -29,14 +32,7 @@ def answer_to(network: nn.Module, x: Tensor, mask: Tensor, call: Caller) -> dict
         return call.inferred(network.to(call.device).eval(), x, mask)
     except ModelError:
         raise
-    except (
-        AssertionError,
-        AttributeError,
-        IndexError,
-        RuntimeError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except Exception as error:
         raise ModelError(
             f"{type(network).__name__} cannot be called as network(x, mask), with both of shape "
             f"{list(x.shape)} (windows, steps, columns): "
@@ -44,32 +40,33 @@ def answer_to(network: nn.Module, x: Tensor, mask: Tensor, call: Caller) -> dict
         ) from error
 
 
-def in_full_precision(network: nn.Module, x: Tensor, mask: Tensor, call: Caller) -> nn.Module:
+def widened(network: nn.Module, batch: Batch, call: Caller, double: bool = False) -> nn.Module:
     """A copy, in float32 if it has 16 bits: those overflow, and round close risks into ties."""
-    if is_half(network):
-        try:
-            answer_to(wide := snapshot(network).float(), x, mask, call)
+    if double or is_half(network):
+        with suppress(ModelError, TypeError):  # its `forward` casts, or its device has no double
+            wide = snapshot(network).to(torch.double if double else torch.float)
+            answer_to(wide, batch["x"], batch["mask"], call)
             return wide
-        except ModelError:  # its `forward` casts to 16 bits itself
-            pass
     return snapshot(network)
 
 
-def check_network(network: nn.Module, batch: Mapping[str, Tensor], call: Caller) -> list[str]:
-    """The names of its outputs, after checking that it is deterministic and batch-independent."""
+def check_network(network: nn.Module, batch: Batch, call: Caller) -> list[str]:
+    """The names of its outputs, after checking that each depends on its own window's past alone."""
     name, x, mask = type(network).__name__, batch["x"], batch["mask"]
-    outputs = answer_to(network, x, mask, call)
-    if outputs["risk"][batch.get("loss_mask", ...)].isnan().any():
+    if answer_to(network, x, mask, call)["risk"][batch.get("loss_mask", ...)].isnan().any():
         raise not_a_number(network, "real windows")
-    tolerance = 0.02 if is_half(network) else 1e-4
+    if len(x) == 1:
+        x, mask = x.repeat(2, 1, 1), mask.repeat(2, 1, 1)
+    wide = widened(network, batch, call, double=True)  # so that no offset hides a small change
+    outputs, rounding = answer_to(wide, x, mask, call), torch.finfo(dtype_of(wide)).eps
 
-    def differs(other: Mapping[str, Tensor], there: Any, here: Any) -> bool:
-        return not all(
-            torch.allclose(other[key][there], one[here], tolerance, tolerance, equal_nan=True)
-            for key, one in outputs.items()
-        )
+    def differs(x: Tensor, mask: Tensor, there: Any, here: Any) -> bool:
+        with suppress(ModelError):  # some networks cannot take a window that is wholly masked
+            other = answer_to(wide, x, mask, call)
+            return any(_differ(one, other[k][there], here, rounding) for k, one in outputs.items())
+        return False
 
-    if differs(answer_to(network, x, mask, call), ..., ...):
+    if differs(x, mask, ..., ...):
         raise ModelError(
             f"{name} gives two different outputs for the same windows, even in eval(). Pass "
             "training=self.training to F.dropout, draw random numbers only while self.training, "
@@ -79,8 +76,7 @@ def check_network(network: nn.Module, batch: Mapping[str, Tensor], call: Caller)
         order = torch.full((len(x),), at - 1)
         order[at - 1] = at
         others = (order != at)[:, None, None]
-        moved = answer_to(network, x[order] + others * mask[order], mask[order], call)
-        if differs(moved, at - 1, at):
+        if any(differs(*one, at - 1, at) for one in _altered(x[order], mask[order], others)):
             raise ModelError(
                 f"In {name}, a window's output depends on the other windows in its batch, or on "
                 f"its place among them, so its score would be invalid. {_mixing_cause(network)}"
@@ -88,19 +84,30 @@ def check_network(network: nn.Module, batch: Mapping[str, Tensor], call: Caller)
     steps = x.shape[1]
     for cut in sorted({steps // 3, steps // 2, steps - 1} - {0}) if call.per_step else ():
         later, earlier = (torch.arange(steps) >= cut)[:, None], (slice(None), slice(cut))
-        if differs(
-            answer_to(network, x + later * (1 + x.abs()) * mask, mask, call), earlier, earlier
-        ):
+        if any(differs(*one, earlier, earlier) for one in _altered(x, mask, later)):
             raise ModelError(
                 f"{name} used the future: its output before step {cut} of a window changes with x "
-                "from that step on. Pad convolutions on the left alone, give attention a causal "
-                "mask, and use no bidirectional layer and no mean or norm over the steps."
+                "or the mask from that step on. Pad convolutions on the left alone, give attention "
+                "a causal mask, and use no bidirectional layer and no mean or norm over the steps."
             )
     _warn_of_squashing(network, x, mask, call)
     return list(outputs)
 
 
-def check_training_step(network: nn.Module, batch: Mapping[str, Tensor], call: Caller) -> None:
+def _altered(x: Tensor, mask: Tensor, where: Tensor) -> list[tuple[Tensor, Tensor]]:
+    """With other values there and all of them measured, and with none measured."""
+    return [(x + where * (1 + x.abs()), mask | where), (x * ~where, mask & ~where)]
+
+
+def _differ(output: Tensor, other: Tensor, here: Any, rounding: float) -> bool:
+    """By more than rounding, judged by the output's spread, so at any offset and scale."""
+    finite, one = output[output.isfinite()], output[here]
+    spread = (finite - finite.mean()).abs().mean() if len(finite) else torch.zeros(())
+    allowed = _SHARE_OF_SPREAD * spread.minimum(1 + one.abs()) + 8 * rounding * (spread + one.abs())
+    return bool((((other - one).abs() > allowed) | (other.isinf() != one.isinf())).any())
+
+
+def check_training_step(network: nn.Module, batch: Batch, call: Caller) -> None:
     """On a copy, so that no running statistic moves."""
     name, trial = type(network).__name__, snapshot(network).train()
     if not any(weights.requires_grad for weights in trial.parameters()):
@@ -166,6 +173,16 @@ def carried_by(network: nn.Module) -> dict[str, Any]:
         "pretraining_fridges": max(getattr(one, "pretraining_fridges", 0) for one in marked),
         "pretrained_in_field": any(getattr(one, "pretrained_in_field", False) for one in marked),
     }
+
+
+def warn_of_other_scaling(network: nn.Module, normalize: object) -> None:
+    for part in network.modules():
+        if (wanted := getattr(part, "pretrained_normalize", normalize)) != normalize:
+            warnings.warn(
+                f"{type(part).__name__} was pretrained with normalize={wanted!r}, so normalize="
+                f"{normalize!r} gives it inputs of another scale. Pass normalize={wanted!r}.",
+                stacklevel=3,
+            )
 
 
 def pretraining_of(network: nn.Module, dataset: FridgeDataset | FridgeStream) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
@@ -11,15 +11,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.optim import lr_scheduler
+from torch.utils._pytree import tree_leaves
 
 from fridgebench.dataset.epochs import generators_restored, seed_generators
 from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import require_choice, require_positive, require_whole
+from fridgebench.models.features import warn_if_constant
 from fridgebench.models.ownership import from_first_weights, holds_a_fit
 from fridgebench.models.torch.calls import (
     Caller,
     is_half,
-    modes_and_device_kept,
     unwrapped,
     with_outlook,
 )
@@ -28,11 +29,12 @@ from fridgebench.models.torch.checks import (
     answer_to,
     check_network,
     check_training_step,
-    in_full_precision,
+    widened,
 )
 
 Batch = TypeVar("Batch")
 
+_WINDOWS_THAT_SHOULD_VARY = 200
 _SCHEDULES: dict[str, Callable[[Any, float, int], lr_scheduler.LRScheduler]] = {
     # With fewer than four steps, OneCycleLR can divide by zero.
     "one_cycle": lambda optimiser, rate, steps: lr_scheduler.OneCycleLR(optimiser, rate, steps + 4),
@@ -99,18 +101,22 @@ class TrainingLoop:
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Seeds the generators of torch, NumPy and Python, and restores them afterwards."""
-    with generators_restored():
+    """Seeds the generators of torch's devices, NumPy and Python, and restores them afterwards."""
+    with generators_restored(), ExitStack() as stack:
+        if torch.cuda.is_available():
+            stack.callback(torch.cuda.set_rng_state_all, torch.cuda.get_rng_state_all())
+        if torch.backends.mps.is_available():
+            stack.callback(torch.mps.set_rng_state, torch.mps.get_rng_state())
         seed_generators(seed)
+        torch.manual_seed(torch.initial_seed())  # hands the CPU's seed to the other devices
         yield
 
 
 class Training(NamedTuple):
-    """`train` is the user's loop; the three numbers after it are for the default one."""
+    """`train` is the user's loop; the two numbers after it are for the default one."""
 
     train: Callable[[Any, FridgeDataset], object] | None
     epochs: int
-    batch_size: int
     learning_rate: float
     seed: int
 
@@ -122,12 +128,25 @@ class Training(NamedTuple):
                 "Add fridges with failures, or shorten window and stride.",
                 stacklevel=1,
             )
-        batch = dataset.sample(WINDOWS)
-        with modes_and_device_kept(network):
+        batch, frozen = dataset.sample(WINDOWS), frozen_layers(network)
+        if not batch["x"].any():
+            warn_if_constant(dataset.sample(_WINDOWS_THAT_SHOULD_VARY)["x"].flatten(0, 1).numpy())
+        with _modes_and_device_kept(network):
             with seeded(self.seed):  # lazy layers get their weights here
                 answer_to(network, batch["x"], batch["mask"], call)
             with from_first_weights(network):
-                trained = self._trained(network, dataset, call)
+                with seeded(self.seed):
+                    outputs = check_network(wide := widened(network, batch, call), batch, call)
+                    if self.train is None:
+                        check_training_step(
+                            wide, dataset.sample(min(WINDOWS, call.batch_size)), call
+                        )
+                # AdamW underflows in 16 bits
+                trained = wide if self.train is None and is_half(network) else network
+                with seeded(self.seed):
+                    trained = self._trained(in_training(trained, frozen), dataset, call, outputs)
+                if trained is wide:
+                    network.load_state_dict(wide.state_dict())
         if trained is network and not holds_a_fit(network):
             warnings.warn(
                 f"Training left the weights of {type(network).__name__} unchanged. `train` is "
@@ -137,36 +156,65 @@ class Training(NamedTuple):
             )
         return trained
 
-    def _trained(self, network: nn.Module, dataset: FridgeDataset, call: Caller) -> nn.Module:
-        batch = dataset.sample(WINDOWS)
-        with seeded(self.seed):
-            wide = in_full_precision(network, batch["x"], batch["mask"], call)
-            outputs = check_network(wide, batch, call)
-            if self.train is None:
-                check_training_step(wide, dataset.sample(min(WINDOWS, self.batch_size)), call)
-        with seeded(self.seed):
-            if self.train is not None:
-                returned = self.train(network.train(), dataset)
-                return unwrapped(returned) if isinstance(returned, nn.Module) else network
-            learner = wide if is_half(network) else network  # AdamW underflows in 16 bits
-            settings = self.epochs, self.batch_size, self.learning_rate
-            default_loop(learner.train(), dataset, call, outputs, *settings)
-        if learner is not network:
-            network.load_state_dict(learner.state_dict())
-        return learner
+    def _trained(
+        self, network: nn.Module, dataset: FridgeDataset, call: Caller, outputs: Collection[str]
+    ) -> nn.Module:
+        if self.train is not None:
+            if isinstance(returned := self.train(network, dataset), nn.Module):
+                return unwrapped(returned)
+            if any(map(_holds_weights, tree_leaves(returned))):
+                warnings.warn(unusable_return("train", returned), stacklevel=1)
+            return network
+        size, epochs = call.batch_size, self.epochs
+        lone_last = len(dataset) > 1 == len(dataset) % size  # BatchNorm cannot learn from one
+        loader = dataset.loader(size, shuffle=True, drop_last=lone_last, shard=False)
+        batches = (with_outlook(one, dataset, outputs) for _ in range(epochs) for one in loader)
+        loop = TrainingLoop(network.parameters(), epochs * len(loader), self.learning_rate)
+        loop.run(batches, partial(call.loss, network))
+        return network
 
 
-def default_loop(
-    network: nn.Module,
-    dataset: FridgeDataset,
-    call: Caller,
-    outputs: Collection[str],
-    epochs: int,
-    batch_size: int,
-    rate: float,
-) -> None:
-    lone_last = len(dataset) > 1 == len(dataset) % batch_size  # BatchNorm cannot learn from one
-    loader = dataset.loader(batch_size, shuffle=True, drop_last=lone_last, shard=False)
-    batches = (with_outlook(batch, dataset, outputs) for _ in range(epochs) for batch in loader)
-    loop = TrainingLoop(network.parameters(), epochs * len(loader), rate)
-    loop.run(batches, partial(call.loss, network))
+def _holds_weights(value: object) -> bool:
+    return isinstance(value, nn.Module) or (isinstance(value, Tensor) and value.ndim > 0)
+
+
+def unusable_return(function: str, returned: object) -> str:
+    return (
+        f"{function}= returned a {type(returned).__name__}, which cannot be used. Change the "
+        "network that it is given and return nothing, or return another network alone."
+    )
+
+
+def frozen_layers(network: nn.Module) -> set[str]:
+    """The names of those that the user has put in eval() for good.
+
+    They lie in a part with no weight to train, or keep running statistics in a training network.
+    """
+    names: set[str] = set()
+    for name, part in network.named_modules():
+        weights = list(part.parameters())
+        if weights and not any(one.requires_grad for one in weights):
+            names |= {key for key, one in part.named_modules(prefix=name) if not one.training}
+        elif not part.training and getattr(part, "track_running_stats", False) and network.training:
+            names.add(name)
+    return names
+
+
+def in_training(network: nn.Module, frozen: Collection[str]) -> nn.Module:
+    network.train()
+    for name in frozen:
+        network.get_submodule(name).training = False
+    return network
+
+
+@contextmanager
+def _modes_and_device_kept(network: nn.Module) -> Iterator[None]:
+    modes = {layer: layer.training for layer in network.modules()}
+    devices = {weights.device for weights in network.parameters()}
+    try:
+        yield
+    finally:
+        for layer, mode in modes.items():
+            layer.training = mode
+        if len(devices) == 1:
+            network.to(devices.pop())
