@@ -10,9 +10,9 @@ from fridgebaselines.features.columns import VIEWS
 from fridgebaselines.features.series import Floats
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import Summary
+from fridgebaselines.shared.examples import sample_hours
 from fridgebaselines.shared.forests import forest_sums, grow_weighted
 from fridgebaselines.shared.signal_model import Head, SignalModel
-from fridgebaselines.shared.thinning import sample_hours
 from fridgebench import Fridge
 from fridgebench.toolkit import require_positive, require_seed, require_whole
 
@@ -28,7 +28,8 @@ class Boosting(SignalModel):
         self, trees: int = 80, depth: int = 3, learning_rate: float = 0.1, seed: int = 0
     ) -> None:
         super().__init__()
-        self.trees, self.depth = require_whole("trees", trees, 1), require_whole("depth", depth, 1)
+        self.trees = require_whole("trees", trees, 1, 100_000)
+        self.depth = require_whole("depth", depth, 1, 1000)
         self.learning_rate = require_positive("learning_rate", learning_rate)
         self.seed = require_seed(seed)
         self.forest: dict[str, Any] = {}

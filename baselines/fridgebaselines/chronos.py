@@ -11,6 +11,7 @@ import numpy as np
 from fridgebaselines.features.series import Floats, all_hour, latest
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.table import signals
+from fridgebaselines.shared.examples import require_signals
 from fridgebench import Fridge, FridgeBenchError, Readings
 from fridgebench.toolkit import needs_extra, require_choice
 
@@ -48,6 +49,8 @@ class Chronos:
 
     def fit(self, fridges: Sequence[Fridge]) -> None:
         """There is nothing to learn. Labels choose the threshold only."""
+        if self.inputs == "signals":
+            require_signals(self, fridges)
 
     def score(self, readings: Readings) -> Floats:
         series, running = self._series(readings), all_hour(readings.running)

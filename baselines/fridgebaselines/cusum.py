@@ -8,6 +8,7 @@ from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.series import Flags, Floats
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import Summary
+from fridgebaselines.shared.examples import require_signals
 from fridgebaselines.shared.signal_model import Head, SignalModel
 from fridgebench import Fridge
 from fridgebench.toolkit import require_positive
@@ -36,6 +37,7 @@ class Cusum(SignalModel):
 
     def fit(self, fridges: Sequence[Fridge]) -> None:
         """There is nothing to learn: each fridge is compared with its own first week."""
+        require_signals(self, fridges)
 
     def _learn(self, fridges: Sequence[Fridge]) -> None: ...
 

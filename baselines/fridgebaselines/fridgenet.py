@@ -146,7 +146,7 @@ class Fridgenet(TorchModel):
     ) -> None:
         dropout = require_share("signal_dropout", signal_dropout)
         super().__init__(
-            partial(FridgenetNetwork, width=require_whole("width", width, 1)),
+            partial(FridgenetNetwork, width=require_whole("width", width, 1, 2048)),
             window=WINDOW,
             stride=97 * 60,  # not a multiple of a block, so blocks begin at every hour of the day
             features=signals,

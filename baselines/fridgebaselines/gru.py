@@ -69,10 +69,8 @@ class Gru:
         device: str = "cpu",
         seed: int = 0,
     ) -> None:
-        self.hidden, self.epochs = (
-            require_whole("hidden", hidden, 1),
-            require_whole("epochs", epochs, 1),
-        )
+        self.hidden = require_whole("hidden", hidden, 1, 4096)
+        self.epochs = require_whole("epochs", epochs, 1, 100_000)
         self.learning_rate = require_positive("learning_rate", learning_rate)
         self.sensor_dropout = require_share("sensor_dropout", sensor_dropout)
         self.device, self.seed = usable_device(device), require_seed(seed)
@@ -84,6 +82,11 @@ class Gru:
         z, labels = _training_windows(fridges)
         seen = z.isfinite().flatten(0, 1).any(dim=0).tolist()
         self.channels = [name for name, used in zip(CHANNELS, seen, strict=True) if used]
+        if not self.channels:
+            raise FridgeBenchError(
+                "The training fridges' sensors give Gru no signal. Keep one that varies, such as "
+                "power_w or a temperature, or choose another model."
+            )
 
         def loss(batch: Tensor) -> Tensor:
             dropped = torch.rand(len(batch), 1, len(CHANNELS)) < self.sensor_dropout

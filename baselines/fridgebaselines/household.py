@@ -10,6 +10,7 @@ from scipy.special import expit
 from fridgebaselines.features.changes import MEMORY_DAYS, changes, plug_and_thermometer
 from fridgebaselines.features.series import Flags, Floats
 from fridgebaselines.features.wording import describe_changes
+from fridgebaselines.shared.examples import warn_without_sensors
 from fridgebaselines.shared.forests import Forest, forest_sums, grow
 from fridgebench import Fridge, FridgeBenchError, Readings, load_model
 from fridgebench.toolkit import (
@@ -22,6 +23,7 @@ from fridgebench.toolkit import (
 )
 from fridgesim.outputs import DAY, HOUR
 
+SENSORS = ("temp_fridge_c", "temp_freezer_c", "power_w")
 REPEAT_HOURS = 7 * 24
 _LONGEST_MEMORY_DAYS = 400  # bounds the memory where a sensor falls silent for good
 _FOLDS = 3
@@ -49,7 +51,8 @@ class Household:
     pretraining_fridges = 0
 
     def __init__(self, trees: int = 100, depth: int = 4, seed: int = 0) -> None:
-        self.trees, self.depth = require_whole("trees", trees, 1), require_whole("depth", depth, 1)
+        self.trees = require_whole("trees", trees, 1, 100_000)
+        self.depth = require_whole("depth", depth, 1, 1000)
         self.seed = require_seed(seed)
         self.forest: Forest = {}
         self.threshold = math.inf
@@ -58,10 +61,15 @@ class Household:
         tables = {fridge: table_of(fridge.readings) for fridge in fridges}
         hours = {fridge: sampled_hours(fridge, table) for fridge, table in tables.items()}
         failing = [fridge for fridge in fridges if hours[fridge].labels.any()]
+        if fridges and not any(np.isfinite(table).any() for table in tables.values()):
+            raise FridgeBenchError(
+                "The training fridges' sensors give Household no signal. It needs four days of "
+                f"{' or '.join(SENSORS)}. Keep such a sensor, or choose another model."
+            )
         if len(failing) < 2:
             raise FridgeBenchError(
-                "Household needs two training fridges with power or a temperature, and a failure "
-                "after their first week. Add more training fridges."
+                "Household needs two training fridges with a failure after their first week. Add "
+                "more training fridges."
             )
         risks: dict[Fridge, Floats] = {}
         for fold in cross_validation_folds(fridges, _FOLDS, lambda fridge: fridge in failing):
@@ -124,6 +132,7 @@ class Shipped(Household):
 
     def fit(self, fridges: Sequence[Fridge]) -> None:
         """Does nothing, as it was pretrained on other simulated households."""
+        warn_without_sensors(self, fridges, SENSORS)
 
 
 class _Stream:

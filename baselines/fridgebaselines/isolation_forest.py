@@ -18,6 +18,6 @@ class IsolationForest(SklearnModel):
 
     def __init__(self, trees: int = 100, inputs: str = "signals", seed: int = 0) -> None:
         require_choice("inputs", inputs, _INPUTS)
-        trees = require_whole("trees", trees, 1)
+        trees = require_whole("trees", trees, 1, 100_000)
         forest = ensemble.IsolationForest(n_estimators=trees, random_state=require_seed(seed))
         super().__init__(forest, _INPUTS[inputs])

@@ -10,10 +10,9 @@ from fridgebaselines.features.columns import deviation_column_names, deviation_c
 from fridgebaselines.features.series import Floats
 from fridgebaselines.features.summary import Summary
 from fridgebaselines.features.threads import one_blas_thread
-from fridgebaselines.shared.examples import Examples
+from fridgebaselines.shared.examples import Examples, sample_hours, sample_hours_by_fridge, thinned
 from fridgebaselines.shared.posterior import Hours, maximise_posterior, standard_errors
 from fridgebaselines.shared.signal_model import Head, SignalModel
-from fridgebaselines.shared.thinning import sample_hours, sample_hours_by_fridge, thinned
 from fridgebench import Fridge
 from fridgebench.toolkit import require_positive
 

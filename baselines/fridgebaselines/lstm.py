@@ -32,10 +32,9 @@ class Lstm(TorchModel):
         learning_rate: float = 0.01,
         seed: int = 0,
     ) -> None:
+        width = require_whole("width", width, 1, 2048)
         super().__init__(
-            partial(
-                LstmNetwork, require_whole("width", width, 1), require_whole("layers", layers, 1)
-            ),
+            partial(LstmNetwork, width, require_whole("layers", layers, 1, 16)),
             window=384 * 60,
             stride=97 * 60,  # as in fridgenet, so that each takes about as many gradient steps
             resolution=60,

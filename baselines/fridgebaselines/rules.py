@@ -7,6 +7,7 @@ import pandas as pd
 
 from fridgebaselines.features.changes import plug_and_thermometer
 from fridgebaselines.features.series import Flags, Floats, Rows, latest
+from fridgebaselines.shared.examples import warn_without_sensors
 from fridgebench import Fridge, Readings
 from fridgebench.toolkit import FIRST_WEEK, spans_of
 from fridgesim.outputs import DAY, HOUR
@@ -18,9 +19,11 @@ class _Rule:
     forkable = True
     threshold = 0.5
     inputs, pretraining_fridges = "engineered features", 0
+    _sensors: Sequence[str] = ("power_w",)
 
     def fit(self, fridges: Sequence[Fridge]) -> None:
         """There is nothing to learn."""
+        warn_without_sensors(self, fridges, self._sensors)
 
     def score(self, readings: Readings) -> Floats:
         minutes = plug_and_thermometer(readings[: readings.hours * HOUR])
@@ -39,7 +42,7 @@ class _Rule:
 class VaccineRule(_Rule):
     """The WHO's alarms: above 8 °C for 10 hours, at or below −0.5 °C for one, no power for 24."""
 
-    inputs = "raw readings"
+    inputs, _sensors = "raw readings", ("power_w", "temp_fridge_c")
 
     def _broken(self, power: Floats, fridge_c: Floats) -> Flags:
         warm, freezing, dead = map(_lasted, (fridge_c > 8, fridge_c <= -0.5, power < 1))

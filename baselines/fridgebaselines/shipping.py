@@ -13,6 +13,7 @@ from scipy.special import expit
 
 from fridgebaselines.features.series import Floats
 from fridgebaselines.household import (
+    SENSORS,
     Hours,
     Household,
     Shipped,
@@ -22,17 +23,16 @@ from fridgebaselines.household import (
 )
 from fridgebench import Episode, Fridge
 from fridgebench.data.fridge import with_sensors
-from fridgebench.engine import Engine, spread
+from fridgebench.engine import Engine
 from fridgebench.models.saving import SavedModel, save_model
-from fridgebench.resources import SHIPPED_MODEL
 from fridgebench.terminal import plain_errors, progress_bar, say
+from fridgebench.toolkit import SHIPPED_MODEL, spread
 from fridgesim import sample_household, simulate_household
 from fridgesim.draws import Draws
 
 SEED = 1_000_000
 TRAINING, HELD_OUT = Shipped.pretraining_fridges, 200
 ALERTS_A_YEAR = 0.8  # false alerts, on held-out simulated fridges
-SENSORS = ("temp_fridge_c", "temp_freezer_c", "power_w")
 _VIEWS = {("power_w",): 6, SENSORS: 2, SENSORS[:2]: 2}
 _SHARED_PLUGS = 0.08
 

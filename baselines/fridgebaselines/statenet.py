@@ -69,9 +69,10 @@ class Statenet(TorchModel):
     def __init__(
         self, states: int = 5, directions: int = 12, epochs: int = 6, seed: int = 0
     ) -> None:
-        self.states = require_whole("states", states, 1)
-        network = partial(Detector, self.states * WIDTH, require_whole("directions", directions, 1))
-        train = partial(_train_sparsely, require_whole("epochs", epochs, 1))
+        self.states = require_whole("states", states, 1, 100)
+        directions = require_whole("directions", directions, 1, 1000)
+        network = partial(Detector, self.states * WIDTH, directions)
+        train = partial(_train_sparsely, require_whole("epochs", epochs, 1, 100_000))
         super().__init__(network, window=HOUR, normalize=False, train=train, seed=seed)
 
     @one_torch_thread()

@@ -40,10 +40,9 @@ class Tcn(TorchModel):
         learning_rate: float = 0.01,
         seed: int = 0,
     ) -> None:
+        width = require_whole("width", width, 1, 2048)
         super().__init__(
-            partial(
-                TcnNetwork, require_whole("width", width, 1), require_whole("layers", layers, 1, 16)
-            ),
+            partial(TcnNetwork, width, require_whole("layers", layers, 1, 16)),
             window=384 * 60,
             stride=97 * 60,  # as in fridgenet, so that each takes about as many gradient steps
             resolution=60,

@@ -63,10 +63,10 @@ class Transformer(TorchModel):
         learning_rate: float = 0.01,
         seed: int = 0,
     ) -> None:
-        if require_whole("width", width, 1) % HEADS:
+        if require_whole("width", width, 1, 2048) % HEADS:
             raise FridgeBenchError(f"width must be a multiple of the {HEADS} heads, not {width}.")
         super().__init__(
-            partial(TransformerNetwork, width, require_whole("layers", layers, 1)),
+            partial(TransformerNetwork, width, require_whole("layers", layers, 1, 32)),
             window=192 * 60,  # attention is quadratic in this
             stride=97 * 60,  # as in fridgenet, so that each takes about as many gradient steps
             resolution=60,

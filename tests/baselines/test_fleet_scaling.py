@@ -8,7 +8,7 @@ import pytest
 from fridgebaselines import Autologistic, Logistic
 from fridgebaselines.features.residuals import residuals_of
 from fridgebaselines.features.signals import SIGNALS
-from fridgebaselines.shared.pooling import pool_baseline
+from fridgebaselines.shared.signal_model import pool_baseline
 from fridgebench import SENSORS, Fridge, Monitor, Readings, check_model, load_model
 from fridgebench.data.fridge import until, with_sensors
 from fridgebench.models.saving import SavedModel, save_model

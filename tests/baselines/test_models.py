@@ -129,3 +129,31 @@ def test_a_sensor_that_training_never_saw_leaves_the_logistic_risk_alone(small_f
 def test_a_bad_setting_is_named(name, setting, message):
     with pytest.raises(FridgeBenchError, match=message):
         build_model({**CONFIGS[name], **setting})
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["logistic", "autologistic", "boosting", "cusum", "household", "fridgenet_pretrained"],
+)
+def test_sensors_that_give_no_signal_are_refused(name, small_fleet):
+    doors = [with_sensors(fridge, ["door_open"]) for fridge in small_fleet.select("train")]
+    with pytest.raises(FridgeBenchError, match=r"sensors .*give \w+ no signal.*power_w"):
+        quick(name).fit(doors)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["rule_vaccine", "rule_cycle", "rule_energy", "shipped", "isolation_forest", "fridgenet"],
+)
+def test_a_model_that_runs_without_a_signal_says_so(name, small_fleet):
+    with pytest.warns(UserWarning, match="no signal"):
+        quick(name).fit([with_sensors(small_fleet["a"], ["door_open"])])
+
+
+def test_each_size_has_a_limit():
+    sizes = {"width", "layers", "hidden", "epochs", "trees", "depth", "states", "directions"}
+    cases = [(name, size) for name in CONFIGS for size in sizes & CONFIGS[name].keys()]
+    assert len(cases) > 15
+    for name, size in cases:
+        with pytest.raises(FridgeBenchError, match=f"{size} must be a whole number from 1 to"):
+            build_model({**CONFIGS[name], size: 10**9})

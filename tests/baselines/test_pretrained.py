@@ -1,5 +1,6 @@
 import json
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -8,8 +9,8 @@ import torch
 
 from fridgebaselines import FridgenetPretrained, signals
 from fridgebaselines.fridgenet import WINDOW, warning_loss
-from fridgebaselines.pretrained import storage, training
-from fridgebaselines.pretrained.model import WEIGHTS
+from fridgebaselines.pretrained import training
+from fridgebaselines.pretrained.model import WEIGHTS, read
 from fridgebaselines.pretrained.training import Recipe, pretrain
 from fridgebench import FridgeBenchError, FridgeDataset, TorchModel, evaluate, load_model
 from fridgebench.data.fridge import with_sensors
@@ -24,7 +25,7 @@ def model():
 
 
 def test_the_weights_are_small_and_come_from_the_recipe_that_the_card_describes(model):
-    _, facts = storage.read(WEIGHTS, "weights", "")
+    _, facts = read(WEIGHTS, "weights", "")
     assert WEIGHTS.stat().st_size < 2_000_000
     assert facts["recipe"] == Recipe()._asdict()
     card = WEIGHTS.with_name("README.md").read_text()
@@ -36,12 +37,28 @@ def test_the_weights_are_small_and_come_from_the_recipe_that_the_card_describes(
 
 @pytest.mark.parametrize(
     ("sensors", "least"),
-    [(None, 0.7), (["power_w"], 0.3), (["compressor_state", "fan_rpm"], 0.2), (["door_open"], 0)],
+    [(None, 0.7), (["power_w"], 0.3), (["compressor_state", "fan_rpm"], 0.2)],
 )
 def test_one_set_of_weights_warns_with_any_sensors(model, small_fleet, sensors, least):
     fridges = [with_sensors(fridge, sensors or fridge.sensors) for fridge in small_fleet]
     risks = {fridge: model.score(fridge.readings) for fridge in fridges}
     assert metrics_at(risks, model.threshold)["warning_score"] >= least
+
+
+def test_sensors_that_give_no_signal_raise_no_alert(model, small_fleet):
+    fridge = with_sensors(small_fleet["t1"], ["door_open"])
+    assert 0 < model.score(fridge.readings).max() < model.threshold
+
+
+def test_fine_tuning_on_inputs_of_another_scale_gets_a_warning(model, small_fleet):
+    settings = {"window": WINDOW, "features": signals, "per_step": True}
+    with pytest.warns(UserWarning, match="Pass normalize=False"):
+        TorchModel(model.network, **settings)
+    fit = FridgeDataset(small_fleet, split="fit", normalize="fridge", **settings)
+    with pytest.warns(UserWarning, match="Pass normalize=False"):
+        TorchModel.from_trained(model.network, fit)
+    with warnings.catch_warnings(action="error"):
+        TorchModel(model.network, normalize=False, **settings)
 
 
 @pytest.mark.parametrize(("track", "reason"), [("shift", "field"), ("unseen", "every fault")])
@@ -91,8 +108,12 @@ def test_loading_leaves_the_random_numbers_alone():
     assert torch.equal(torch.get_rng_state(), before)
 
 
+def edited(path, old, new):
+    path.write_bytes(WEIGHTS.read_bytes().replace(old, new, 1))
+
+
 def rewritten(path, drop=None, **changes):
-    tensors, facts = storage.read(WEIGHTS, "weights", "")
+    tensors, facts = read(WEIGHTS, "weights", "")
     tensors.pop(drop, None)
     safetensors.torch.save_file(tensors, path, {"fridgenet": json.dumps(facts | changes)})
 
@@ -105,6 +126,8 @@ def rewritten(path, drop=None, **changes):
         (lambda path: rewritten(path, kind="checkpoint"), "holds no weights"),
         (lambda path: rewritten(path, drop="head.bias"), "does not fit this network"),
         (lambda path: rewritten(path, threshold=None), "does not fit this network"),
+        (lambda path: edited(path, WEIGHTS.read_bytes()[-9000:-5000], bytes(4000)), "checksum"),
+        (lambda path: edited(path, b"0.705", b"0.105"), "checksum"),
         (lambda path: path.write_bytes(WEIGHTS.read_bytes()[:-9]), "is damaged"),
         (lambda path: safetensors.torch.save_file({"w": torch.ones(1)}, path), "holds no weights"),
     ],
@@ -131,6 +154,10 @@ def test_training_that_is_killed_resumes_to_the_same_weights(tmp_path, monkeypat
         pretrain(TINY, resumed, checkpoint, workers=0)
     with pytest.raises(FridgeBenchError, match="other settings"):
         pretrain(TINY._replace(seed=1), resumed, checkpoint, workers=0)
+    checkpoint.write_bytes((kept := checkpoint.read_bytes())[:-64] + bytes(64))
+    with pytest.raises(FridgeBenchError, match="checksum"):
+        pretrain(TINY, resumed, checkpoint, workers=0)
+    checkpoint.write_bytes(kept)
     pretrain(TINY, resumed, checkpoint, workers=0)
     assert len(steps) == 4 + 4
     assert resumed.read_bytes() == whole.read_bytes()

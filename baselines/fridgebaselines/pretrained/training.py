@@ -14,9 +14,9 @@ from torch.nn import functional
 from fridgebaselines.features.table import signals
 from fridgebaselines.features.threads import one_torch_thread
 from fridgebaselines.fridgenet import WINDOW, FridgenetNetwork, warning_loss, without_some_signals
-from fridgebaselines.pretrained import storage
-from fridgebaselines.pretrained.model import WEIGHTS, FridgenetPretrained
+from fridgebaselines.pretrained.model import WEIGHTS, FridgenetPretrained, encoded, read
 from fridgebench import FleetSpec, FridgeBenchError, FridgeStream
+from fridgebench.files import write_atomically
 from fridgebench.terminal import plain_errors, progress_bar, say
 from fridgebench.toolkit import TrainingLoop, metrics_at, require_whole, seeded
 
@@ -93,7 +93,7 @@ def train(
     loop = TrainingLoop(learner.parameters(), recipe.steps, recipe.learning_rate, weight_decay=0.1)
     if checkpoint.exists():
         remedy = "Delete it to start anew."
-        tensors, facts = storage.read(checkpoint, "checkpoint", remedy)
+        tensors, facts = read(checkpoint, "checkpoint", remedy)
         if facts["recipe"] != recipe._asdict():
             raise FridgeBenchError(f"{checkpoint} is of a run with other settings. {remedy}")
         learner.load_state_dict(tensors)
@@ -114,7 +114,7 @@ def train(
             loop.run(islice(batches, recipe.checkpoint_steps), loss_of)
             states = {"loop": loop.state_dict(), "stream": stream.state_dict()}
             facts = {"recipe": recipe._asdict(), **states}
-            storage.write(checkpoint, "checkpoint", learner.state_dict(), facts)
+            write_atomically(checkpoint, encoded("checkpoint", learner.state_dict(), facts))
     return learner.network
 
 
@@ -150,7 +150,7 @@ def pretrain(recipe: Recipe, output: Path, checkpoint: Path, workers: int = 1) -
         "in_field": not recipe.household,
         **validate(recipe, stream, network),
     }
-    storage.write(output, "weights", network.state_dict(), facts)
+    write_atomically(output, encoded("weights", network.state_dict(), facts))
     checkpoint.unlink()
     return facts
 

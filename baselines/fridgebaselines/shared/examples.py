@@ -1,5 +1,9 @@
-"""The training fridges' hours, a fridge at a time, so that a large fleet fits in memory."""
+"""The training fridges' hours: their features, a sample of them, and how noisy they are.
 
+They are read a fridge at a time, so that a large fleet fits in memory.
+"""
+
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -10,13 +14,19 @@ import numpy as np
 from fridgebaselines.features.baseline import Baseline
 from fridgebaselines.features.drift import Drift
 from fridgebaselines.features.likelihood import Signatures
+from fridgebaselines.features.outliers import OutlierFilter
 from fridgebaselines.features.residuals import Residuals, residuals_of
 from fridgebaselines.features.series import Flags, Floats, Rows
 from fridgebaselines.features.signals import SETTLING_MINUTES, SIGNALS
 from fridgebaselines.features.summary import Summary, SummaryStream
 from fridgebaselines.features.threads import one_blas_thread
-from fridgebench import Fridge
+from fridgebench import Fridge, FridgeBenchError
 from fridgebench.toolkit import spread
+from fridgesim.outputs import HOUR
+
+_MOST_HOURS = 120_000
+_OUTLIER_SHARE = 0.001
+_MOST_FRIDGES = 40
 
 Kept = TypeVar("Kept")
 
@@ -72,6 +82,16 @@ def training_residuals(fridges: Sequence[Fridge]) -> list[Packed]:
     return [_known[fridge] for fridge in fridges]
 
 
+def require_signals(model: object, fridges: Sequence[Fridge]) -> None:
+    if fridges and not any(len(training_residuals([one])[0].signals) for one in fridges):
+        sensors = sorted({name for one in fridges for name in one.sensors})
+        raise FridgeBenchError(
+            f"The training fridges' sensors ({', '.join(sensors)}) give {type(model).__name__} no "
+            "signal. It needs one such as power_w or a temperature, which varies and has a first "
+            "week of readings. Keep such a sensor, or choose another model."
+        )
+
+
 def reduced_examples(
     fridges: Sequence[Fridge], extraction: Extraction, reduce: Callable[[Examples], Kept]
 ) -> Iterator[Kept]:
@@ -98,3 +118,70 @@ def _reduce(
         else:
             residuals = residuals_of(record.readings, extraction.baseline)
         return reduce(Examples(extraction.summaries().update(residuals), labels))
+
+
+def sample_hours(
+    fridges: Sequence[Fridge], extraction: Extraction, columns: Callable[[Summary], Floats]
+) -> tuple[Floats, Flags, Floats]:
+    """Columns, labels, and weights that restore the true class shares."""
+    parts = sample_hours_by_fridge(fridges, extraction, columns)
+    return tuple(np.concatenate(arrays) for arrays in zip(*parts, strict=True))  # type: ignore[return-value]
+
+
+def sample_hours_by_fridge(
+    fridges: Sequence[Fridge], extraction: Extraction, columns: Callable[[Summary], Floats]
+) -> Iterator[tuple[Floats, Flags, Floats]]:
+    """Neighbouring hours are nearly alike, so every second degrading hour and every fifth healthy
+    one is enough; large fleets are subsampled further.
+    """
+    thinning = 1 + sum(len(fridge) // HOUR for fridge in fridges) // (4 * _MOST_HOURS)
+    return reduced_examples(fridges, extraction, partial(thinned, thinning, columns))
+
+
+def thinned(
+    thinning: int, columns: Callable[[Summary], Floats], examples: Examples
+) -> tuple[Floats, Flags, Floats]:
+    summary, labels = examples
+    steps = np.where(labels, 2, 5)
+    kept = (np.arange(len(labels)) % (steps * thinning) == 0) & ~summary.restart
+    return columns(Summary(*(array[kept] for array in summary))), labels[kept], steps[kept] / 2
+
+
+def have_outliers(fridges: Sequence[Fridge]) -> bool:
+    """Whether healthy hours contain outliers and level shifts, as under field conditions."""
+    outliers, seen = np.sum([_count_outliers(*record) for record in _records(fridges)], axis=0)
+    return bool(outliers > _OUTLIER_SHARE * seen)
+
+
+def learn_trust(fridges: Sequence[Fridge]) -> Floats:
+    """Each signal's weight: the inverse variance of its healthy 72-hour z-score."""
+    squares, counts = np.sum([_squares(*record) for record in _records(fridges)], axis=0)
+    return np.asarray(1 / np.maximum(1, squares / np.maximum(counts, 1)))
+
+
+def _records(fridges: Sequence[Fridge]) -> list[tuple[Packed, Flags]]:
+    chosen = fridges[:: -(-len(fridges) // _MOST_FRIDGES)]
+    labels = [fridge.hourly_labels() for fridge in chosen]
+    return list(zip(training_residuals(chosen), labels, strict=True))
+
+
+def _count_outliers(packed: Packed, degrading: Flags) -> tuple[int, int]:
+    without_outliers = OutlierFilter(np.ones(len(SIGNALS))).update(packed.unpacked())
+    seen = np.count_nonzero(packed.sums[1][~degrading])
+    return int(seen - np.count_nonzero(without_outliers.information[~degrading])), int(seen)
+
+
+def _squares(packed: Packed, degrading: Flags) -> tuple[Floats, Floats]:
+    without_outliers = OutlierFilter(np.ones(len(SIGNALS))).update(packed.unpacked())
+    z = SummaryStream(None).update(without_outliers).z[~degrading, 1, -1]
+    return (z**2).sum(axis=0), (z != 0).sum(axis=0)
+
+
+def warn_without_sensors(model: object, fridges: Sequence[Fridge], read: Sequence[str]) -> None:
+    """For a model that learns nothing from these fridges, whose targets may be better equipped."""
+    if fridges and not any(name in one.sensors for one in fridges for name in read):
+        warnings.warn(
+            f"The training fridges' sensors give {type(model).__name__} no signal, so it never "
+            f"alerts on such fridges. It reads {' or '.join(read)}.",
+            stacklevel=1,
+        )

@@ -3,12 +3,19 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fridgebaselines.features.baseline import Baseline, fit_baseline
+from fridgebaselines.features.baseline import (
+    Baseline,
+    Linear,
+    LoadCurve,
+    SignalBaseline,
+    fit_baseline,
+)
 from fridgebaselines.features.drift import Drift, estimate_drift
 from fridgebaselines.features.likelihood import Signatures, learn_signatures
 from fridgebaselines.features.outliers import OutlierFilter
@@ -21,25 +28,28 @@ from fridgebaselines.features.residuals import (
     residuals_of,
 )
 from fridgebaselines.features.series import CONTEXT_MINUTES, Flags, Floats, all_hour
-from fridgebaselines.features.signals import SIGNALS
+from fridgebaselines.features.signals import SETTLING_MINUTES, SIGNALS, observe
 from fridgebaselines.features.summary import WINDOW_HOURS, Summary
 from fridgebaselines.features.threads import one_blas_thread
 from fridgebaselines.shared.examples import (
     Examples,
     Extraction,
     Packed,
+    have_outliers,
     healthy_minutes,
+    learn_trust,
+    require_signals,
     training_residuals,
 )
-from fridgebaselines.shared.pooling import baseline_from_state, baseline_state, pool_baseline
-from fridgebaselines.shared.trust import have_outliers, learn_trust
 from fridgebench import Fridge, FridgeBenchError, Readings
-from fridgebench.toolkit import cached, require_choice
+from fridgebench.toolkit import FIRST_WEEK, cached, joined, require_choice
 from fridgesim.outputs import DAY, HOUR
 
 ADAPTATION_DAYS = 42
 """Adaptation reads this much of the past, so each call costs the same however long the record."""
 
+_MOST_FRIDGES = 100
+_CURVES: dict[str, type[Linear | LoadCurve]] = {"line": Linear, "load curve": LoadCurve}
 _BASELINE_BYTES = 20_000
 _REFINING_DAYS = 21  # the last degradation, and the healthy days before it
 
@@ -96,15 +106,15 @@ class SignalModel(ABC):
     @one_blas_thread()
     def fit(self, fridges: Sequence[Fridge]) -> None:
         packed = training_residuals(fridges)
+        require_signals(self, fridges)
         self.signals = [SIGNALS[at] for at in sorted({at for one in packed for at in one.signals})]
         labelled = (
             f.hourly_labels() & ~one.restart for one, f in zip(packed, fridges, strict=True)
         )
-        if not self.signals or not any(hours.any() for hours in labelled):
+        if not any(hours.any() for hours in labelled):
             raise FridgeBenchError(
-                f"{type(self).__name__} needs training fridges with power or temperature readings "
-                "and a failure after their first week, in at least two of them for "
-                "cross-validation. Add more training fridges."
+                f"{type(self).__name__} needs training fridges with a failure after their first "
+                "week, and two of them for cross-validation. Add more training fridges."
             )
         if self.scaling == "fleet":
             self.fleet_baseline = pool_baseline(fridges)
@@ -237,3 +247,54 @@ class RiskStream:
         if baseline is self._model.fleet_baseline:  # it also holds signals that this fridge lacks
             return [name for name in known if self._seen[SIGNALS.index(name)]]
         return known
+
+
+def pool_baseline(fridges: Sequence[Fridge]) -> Baseline:
+    """Pool a healthy week of each fridge. Signals that vary between fridges weigh less."""
+    weeks, clocks, flags = [], [], []
+    for fridge in fridges[:: -(-len(fridges) // _MOST_FRIDGES)]:
+        readings = fridge.readings
+        healthy = healthy_minutes(fridge) & readings.running & readings.mask.any(axis=1)
+        first = int(np.argmax(healthy)) // HOUR * HOUR
+        clock = np.arange(first, min(first + FIRST_WEEK, readings.hours * HOUR))
+        weeks.append(readings[first : first + len(clock)])
+        clocks.append(clock)
+        # No signal may reach back into the week of another fridge.
+        flags.append(healthy[clock] & (clock >= first + SETTLING_MINUTES))
+    pooled, clock, healthy = joined(weeks), np.concatenate(clocks), np.concatenate(flags)
+    baseline = fit_baseline(pooled, clock, healthy)
+    if not baseline.signals:
+        raise FridgeBenchError(
+            "scaling='fleet' needs training fridges with a healthy day of power or temperature "
+            "readings. Add more training fridges."
+        )
+    owners = np.repeat(np.arange(len(weeks)), [week.hours for week in weeks])
+    signals, counts = {}, {}
+    for name, observed in observe(pooled, clock, baseline.knows_state, baseline.running_w, healthy):
+        if (signal := baseline.signals.get(name)) is not None:
+            hourly = signal.hourly(observed, pooled.hours)
+            score, information = (np.bincount(owners, sums) for sums in hourly)
+            squares = score[information > 0] ** 2 / information[information > 0]
+            widening = max(1.0, float(squares.mean()))  # a typical fridge's week then has z = 1
+            signals[name] = signal._replace(variance=signal.variance * widening)
+            counts[name] = len(squares)
+    # The few fridges that have a rare sensor may agree by chance, and then a new one looks faulty.
+    usual = [name for name in signals if 2 * counts[name] >= max(counts.values())]
+    return baseline._replace(signals={name: signals[name] for name in usual})
+
+
+def baseline_state(baseline: Baseline) -> list[Any]:
+    kinds = {curve: kind for kind, curve in _CURVES.items()}
+    signals = {
+        name: [kinds[type(expect)], astuple(expect), *rest]
+        for name, (expect, *rest) in baseline.signals.items()
+    }
+    return [signals, baseline.knows_state, baseline.running_w]
+
+
+def baseline_from_state(state: list[Any]) -> Baseline:
+    signals = {
+        name: SignalBaseline(_CURVES[kind](*curve), *rest)
+        for name, (kind, curve, *rest) in state[0].items()
+    }
+    return Baseline(signals, *state[1:])
