@@ -16,6 +16,7 @@ from fridgebench import FleetSpec, FridgeBenchError, engine, load_fleet
 from fridgebench.engine import Engine
 from fridgebench.io.roots import generation
 from fridgebench.io.roots.loading import ensure_fleet
+from fridgebench.io.roots.spec import resolve
 from tests.cluster import LOOPBACK, dask_cluster, kill, worker_pids
 from tests.support import CHECKOUT
 from tests.tiny import TINY, contents, output_of, start_python

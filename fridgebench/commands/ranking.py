@@ -57,7 +57,6 @@ def rank(
     import hydra
 
     from fridgebench.commands.benchmark import model_config
-    from fridgebench.evaluation.description import ModelDescription
     from fridgebench.evaluation.run_folder import read_results
     from fridgebench.evaluation.tracks import named_track
     from fridgebench.leaderboard.board import Board
@@ -66,6 +65,7 @@ def rank(
     from fridgebench.leaderboard.pages import publish
     from fridgebench.leaderboard.planning import run_models
     from fridgebench.leaderboard.published import read_published
+    from fridgebench.models.description import ModelDescription
 
     stated = {"inputs": inputs, "training_fridges": training_fridges}
     ModelDescription().updated(stated)  # refused before the model runs

@@ -9,17 +9,16 @@ from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge, identity
 from fridgebench.errors import ModelError
 from fridgebench.evaluation.causality import cut_points
-from fridgebench.evaluation.description import describe_model
 from fridgebench.evaluation.predictions import ScoringJob, predict_all
 from fridgebench.evaluation.result import FoldResult, Result
 from fridgebench.evaluation.settings import Setting, all_settings
-from fridgebench.evaluation.sources import imported_sources
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import Track, named_track
 from fridgebench.evaluation.validation import Validation
 from fridgebench.metrics.alerts import QUIET_HOURS
 from fridgebench.metrics.tally import EVERY_FAULT
 from fridgebench.metrics.thresholds import Rule
+from fridgebench.models.description import describe_model
 from fridgebench.models.interface import (
     Model,
     capabilities,
@@ -28,6 +27,7 @@ from fridgebench.models.interface import (
     require_model,
 )
 from fridgebench.models.ownership import as_before_its_last_fit, copy_model, snapshot
+from fridgebench.models.sources import imported_sources
 from fridgebench.terminal import progress_bar
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from fridgebench.data.fridge import Fridge
 from fridgebench.errors import require_choice
 from fridgebench.evaluation.alert_tables import alert_table, prognosis_columns, risk_columns
-from fridgebench.evaluation.description import ModelDescription, Run
+from fridgebench.evaluation.description import Run
 from fridgebench.evaluation.predictions import Prediction
 from fridgebench.evaluation.run_folder import (
     RESULT,
@@ -24,7 +24,6 @@ from fridgebench.evaluation.run_folder import (
     summary,
 )
 from fridgebench.evaluation.settings import ADAPTED, COMMON
-from fridgebench.evaluation.sources import versions
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.files import PathLike, write_atomically, write_document
 from fridgebench.io.roots.spec import FleetSpec, paper_members
@@ -34,8 +33,10 @@ from fridgebench.metrics.detection import Metrics, all_metrics, by_failures_seen
 from fridgebench.metrics.prognosis import Case, detected_cases, diagnosis_metrics, life_metrics
 from fridgebench.metrics.tally import EVERY_FAULT, Alerts, Tally, are_true
 from fridgebench.metrics.thresholds import Rule, Scored, calibration, falling_thresholds
+from fridgebench.models.description import ModelDescription
 from fridgebench.models.interface import Model, capabilities
 from fridgebench.models.saving import SavedModel
+from fridgebench.models.sources import versions
 from fridgebench.reports.report import render_report
 from fridgebench.reports.risk_plot import draw_risk
 from fridgebench.terminal import printable

@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.evaluation.description import ModelDescription, Run, Task, settings_in
+from fridgebench.evaluation.description import Run, Task
 from fridgebench.files import read_document, visible_folders
 from fridgebench.io.roots.yaml_files import read_yaml
 from fridgebench.metrics.alerts import QUIET_HOURS, quiet_choices
 from fridgebench.metrics.detection import Metrics
 from fridgebench.metrics.tally import EVERY_FAULT
+from fridgebench.models.description import ModelDescription, settings_in
 from fridgebench.models.saving import MODEL_FOLDER, SavedModel, save_model
 from fridgebench.terminal import warn
 

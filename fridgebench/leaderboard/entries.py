@@ -8,11 +8,12 @@ from typing import Any, Self
 import pandas as pd
 
 from fridgebench.errors import FridgeBenchError, require_choice
-from fridgebench.evaluation.description import ModelDescription, Run, Task, require_poolable
+from fridgebench.evaluation.description import Run, Task, require_poolable
 from fridgebench.evaluation.settings import SETTINGS
 from fridgebench.evaluation.tracks import track_names
 from fridgebench.files import read_document, visible_folders
 from fridgebench.io.alert_files import read_alerts
+from fridgebench.models.description import ModelDescription
 from fridgebench.terminal import printable
 
 SUBMISSION_VERSION = 1

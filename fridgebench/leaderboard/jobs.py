@@ -14,8 +14,8 @@ from typing import Any
 from fridgebench.errors import DamagedStoreError
 from fridgebench.evaluation.description import Run, Task
 from fridgebench.evaluation.run_folder import ERROR
-from fridgebench.evaluation.sources import file_digest, installation
 from fridgebench.files import read_document
+from fridgebench.models.sources import file_digest, installation
 
 JOB_VERSION = 2
 RECORD, ALERTS, OUTPUT = "job.json", "alerts.csv", "output.txt"

@@ -9,9 +9,9 @@ from operator import itemgetter
 from pathlib import Path
 
 from fridgebench.errors import FridgeBenchError, require_choice
-from fridgebench.evaluation.description import NOT_STATED
 from fridgebench.evaluation.settings import SETTINGS
 from fridgebench.leaderboard.board import OWN_FRIDGES
+from fridgebench.models.description import NOT_STATED
 from fridgebench.terminal import printable
 
 CSV_VERSION = 2

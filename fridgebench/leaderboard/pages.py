@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from fridgebench.evaluation.description import NOT_STATED
 from fridgebench.evaluation.settings import SETTINGS
 from fridgebench.files import write_atomically
 from fridgebench.io.tables.writing import write_table
@@ -27,6 +26,7 @@ from fridgebench.leaderboard.text import (
     Opener,
     markdown,
 )
+from fridgebench.models.description import NOT_STATED
 from fridgebench.reports.curves import draw_ranking
 from fridgebench.reports.drawing import png_url, rendered
 from fridgebench.reports.pages import render_page

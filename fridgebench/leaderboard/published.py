@@ -14,12 +14,13 @@ import pyarrow.parquet as parquet
 from fridgebench.data.fridge import provenance
 from fridgebench.errors import FridgeBenchError
 from fridgebench.evaluation.building import Settings
-from fridgebench.evaluation.description import ModelDescription, Task
+from fridgebench.evaluation.description import Task
 from fridgebench.evaluation.run_folder import hydra_config
 from fridgebench.files import drafted, plain
 from fridgebench.io.roots.spec import TARGET_SHARE, fridge_settings
 from fridgebench.leaderboard.board import Board
 from fridgebench.leaderboard.entries import Entry
+from fridgebench.models.description import ModelDescription
 from fridgebench.models.interface import ENGINEERED, NO_SENSORS, RAW
 from fridgebench.resources import PUBLISHED_ALERTS
 

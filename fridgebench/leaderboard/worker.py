@@ -17,13 +17,13 @@ from fridgebench.engine import Engine, spare_the_collector
 from fridgebench.evaluation.building import build_model, build_testbed, fleet_spec, open_data
 from fridgebench.evaluation.description import Run, Task
 from fridgebench.evaluation.evaluate import Fits, evaluate_on
-from fridgebench.evaluation.sources import file_digest, installation, is_users, locate, path_key
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import track_from
 from fridgebench.files import digest, write_document
 from fridgebench.io.roots.generation import holding
 from fridgebench.io.tables.writing import write_table
 from fridgebench.leaderboard.jobs import ALERTS, JOB_VERSION, OUTPUT, RECORD, Job
+from fridgebench.models.sources import file_digest, installation, is_users, locate, path_key
 from fridgebench.terminal import plain_errors
 
 _FEATURE_BYTES, _SAMPLE_BYTES = 1_000_000_000, 600_000_000

@@ -24,11 +24,12 @@ from fridgebench import (
     evaluate,
 )
 from fridgebench.data.store import write_fridge
-from fridgebench.evaluation.description import Run, Task, describe_model, require_poolable
+from fridgebench.evaluation.description import Run, Task, require_poolable
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import named_track
 from fridgebench.io.roots.generation import lazy_fleet
 from fridgebench.io.roots.spec import resolve
+from fridgebench.models.description import describe_model
 from fridgesim import FieldConditions
 from tests.support import RunningPower, blank_fridge
 

@@ -11,11 +11,11 @@ import pandas as pd
 import pytest
 
 from fridgebench import FridgeBenchError, Track
-from fridgebench.evaluation.description import ModelDescription
 from fridgebench.leaderboard.board import Board
 from fridgebench.leaderboard.entries import read_submission
 from fridgebench.leaderboard.pages import publish
 from fridgebench.leaderboard.published import read_published, write_alerts
+from fridgebench.models.description import ModelDescription
 from fridgebench.reports.curves import draw_ranking
 from tests.support import CHECKOUT
 

@@ -12,13 +12,13 @@ from scipy import stats
 
 from experiments.interval_coverage import WORLDS, coverage
 from fridgebench import Episode, Fridge, FridgeBenchError
-from fridgebench.evaluation.description import ModelDescription
 from fridgebench.leaderboard.entries import Entry
 from fridgebench.leaderboard.ranking import rank
 from fridgebench.metrics.clustering import Sample
 from fridgebench.metrics.detection import all_metrics
 from fridgebench.metrics.intervals import intervals, paired_difference
 from fridgebench.metrics.tally import Event, Tally
+from fridgebench.models.description import ModelDescription
 from tests.support import DAY, START
 
 
