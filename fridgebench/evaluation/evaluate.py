@@ -1,44 +1,44 @@
 """`evaluate`: fit a model on the training fridges, score the targets, and choose its threshold."""
 
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext, suppress
+from functools import partial
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
-from fridgebench.data.fleet import Fleet
+from fridgebench.data.fleet import Fleet, cross_validation_folds
 from fridgebench.data.fridge import Fridge, identity
-from fridgebench.errors import ModelError
+from fridgebench.engine import spread
+from fridgebench.errors import FridgeBenchError, ModelError
 from fridgebench.evaluation.causality import cut_points
-from fridgebench.evaluation.predictions import ScoringJob, predict_all
+from fridgebench.evaluation.description import Task
+from fridgebench.evaluation.predictions import Predictions, ScoringJob, predict_all
 from fridgebench.evaluation.result import FoldResult, Result
-from fridgebench.evaluation.settings import Setting, all_settings
+from fridgebench.evaluation.settings import COMMON, Setting, all_settings
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import Track, named_track
-from fridgebench.evaluation.validation import Validation
-from fridgebench.metrics.alerts import QUIET_HOURS
+from fridgebench.metrics.alerts import QUIET_HOURS, quiet_choices
 from fridgebench.metrics.tally import EVERY_FAULT
-from fridgebench.metrics.thresholds import Rule
+from fridgebench.metrics.thresholds import Rule, Scored, area_under_roc, best_rule
 from fridgebench.models.description import describe_model
 from fridgebench.models.interface import (
     Model,
-    capabilities,
-    fixed_threshold,
     model_name,
     require_model,
 )
-from fridgebench.models.ownership import as_before_its_last_fit, copy_model, snapshot
+from fridgebench.models.ownership import (
+    Fit,
+    copy_model,
+    fit_model,
+)
 from fridgebench.models.sources import imported_sources
 from fridgebench.terminal import progress_bar
 
+_BACKWARDS_BELOW = 0.4
 
-class Fit(NamedTuple):
-    unfitted: Model
-    model: Model
-    threshold: float | None  # the model's own
-    rules: Mapping[str, Rule] | None = None
-
-
-Fits = dict[Hashable, Fit]
+Rules = Mapping[str, Rule]  # by setting
+Fits = dict[Hashable, tuple[Fit, Rules]]
 """One model's fits by their training fridges, so that tracks with the same ones fit it once."""
 
 
@@ -77,61 +77,105 @@ def evaluate_on(
     config: Mapping[str, Any] | None = None,
     fits: Fits | None = None,
 ) -> Result:
-    """`config` is what Hydra built the model from. A benchmark gives `fits`."""
+    """`config` is what Hydra built the model from. Only a benchmark gives `fits`."""
     started, settings, task = perf_counter(), all_settings(extra_settings), testbed.task
-    name, pretrained_on, needs_threshold = _admitted(model, testbed)
     imported_sources(config)  # as they are now, should one be edited during the run
+    offered, name = require_model(model), model_name(model)
+    if reason := testbed.refusal(model, offered):
+        raise ModelError(f"{name} cannot enter the track {task.track!r}: {reason}.")
+    if testbed.caution:
+        warnings.warn(testbed.caution, stacklevel=1)
+    is_pretrained = offered.pretrained_on is not None
     results = {}
     with progress_bar("Evaluating", len(testbed.folds) * len(testbed.fleet), progress) as advance:
-        validation = Validation(name, pretrained_on, task, settings, advance, fits is None)
         for fold in testbed.folds:
             training = [learnable for _, learnable in testbed.seen("train", fold)]
-            if needs_threshold:
-                validation.require_enough(training)
+            if offered.threshold is None and not is_pretrained:
+                _require_enough(training)
             key = None if fits is None else (task.protocol, *map(identity, training))
-            fit = (fits or {}).get(key) or _fit(model, training, fold, pretrained_on is not None)
+            fit, rules = (fits or {}).get(key, (None, None))
+            fit = fit or fit_model(model, training, fold == EVERY_FAULT, is_pretrained)
             # Targets go first only so that a broken model fails early; their risks decide nothing.
             jobs = [
                 ScoringJob(fit.model, fridge, learnable, settings, cut_points(fridge))
                 for fridge, learnable in testbed.seen("target", fold)
             ]
             predictions = {f.name: one for f, one in predict_all(jobs, advance).items()}
-            rules = fit.rules or validation.rules(fit.unfitted, fit.threshold, training)
+            rules = rules or _validated(fit, task, settings, advance, is_reported=fits is None)
             if fits is not None and fold == EVERY_FAULT:
-                fits[key] = fit._replace(rules=rules)
+                fits[key] = fit, rules
             results[fold] = FoldResult(fit.model, training, rules, predictions)
-    description = describe_model(fit.unfitted, fit.model, len(training), config)
+    description = describe_model(fit, config)
     seconds = perf_counter() - started
     return Result(testbed.fleet, testbed.track, task, description, results, seconds)
 
 
-class _Admission(NamedTuple):
-    name: str
-    pretrained_on: Any
-    needs_threshold: bool
-
-
-def _admitted(model: Model, testbed: Testbed) -> _Admission:
-    require_model(model)
-    name, seen = model_name(model), capabilities(model).pretrained_on
-    needs_threshold = fixed_threshold(model) is None
-    if reason := testbed.refusal(model):
-        raise ModelError(f"{name} cannot enter the track {testbed.track.name!r}: {reason}.")
-    for fridge in testbed.fleet.select("target"):
-        if seen is not None and fridge.name in seen:
-            raise ModelError(
-                f"{name} was trained on {fridge.name}, which is one of the targets here. Train it "
-                "on this fleet's split 'fit'."
+def _validated(
+    fit: Fit,
+    task: Task,
+    settings: Sequence[Setting],
+    advance: Callable[[], None],
+    is_reported: bool,
+) -> Rules:
+    """Each setting's threshold and quiet hours, from fridges that were not fitted on."""
+    fixed, choices = fit.offered.threshold, quiet_choices(task.quiet_hours)
+    held_out: Predictions = {}
+    own: list[float] | None = None if fixed is None else []
+    if fixed is None or (len(fit.training) > 1 and (is_reported or choices[1:])):
+        # A model with its own threshold needs no folds, and may not cope with a part of them.
+        with nullcontext() if fixed is None else suppress(Exception):
+            pairs = list(_held_out(fit, task.validation_folds or 3))
+            held_out = predict_all(
+                [ScoringJob(one.model, f, f, settings) for one, f in pairs], advance
             )
-    if testbed.caution:
-        warnings.warn(testbed.caution, stacklevel=1)
-    return _Admission(name, seen, needs_threshold)
+            if fixed is not None:  # each fold's model has chosen a threshold for its own risks
+                own = [fixed if (t := one.offered.threshold) is None else t for one, _ in pairs]
+    for _ in range(len(fit.training) - len(held_out)):
+        advance()
+    if fixed is None and not any(fridge.episodes for fridge in held_out):
+        raise ModelError(
+            f"{model_name(fit.model)} was trained on every training fridge that has a failure, "
+            "which leaves none to choose a threshold on. Train it on this fleet's split 'fit'."
+        )
+    names = [setting.name for setting in settings]
+    learnt = [name for name in names if any(one[name].has_learnt for one in held_out.values())]
+    scored = [
+        [Scored(fridge, {EVERY_FAULT: one[name].risks}) for fridge, one in held_out.items()]
+        for name in (COMMON, *learnt)
+    ]
+    _warn_if_backwards(model_name(fit.model), area_under_roc(scored[0], task.protocol))
+    common, *others = spread(
+        partial(best_rule, protocol=task.protocol, choices=choices, fixed=own), scored
+    )
+    rules = dict.fromkeys(names, common) | dict(zip(learnt, others, strict=True))
+    return rules if fixed is None else {n: r._replace(threshold=fixed) for n, r in rules.items()}
 
 
-def _fit(model: Model, training: Sequence[Fridge], fold: str, is_pretrained: bool) -> Fit:
-    with as_before_its_last_fit(model):
-        unfitted = model if is_pretrained else copy_model(model)
-        if fold != EVERY_FAULT:
-            model = copy_model(unfitted)
-        model.fit(training)
-    return Fit(unfitted, snapshot(model), fixed_threshold(model))
+def _held_out(fit: Fit, folds: int) -> Iterator[tuple[Fit, Fridge]]:
+    """Each training fridge, with a fit that has not seen it."""
+    if (seen := fit.offered.pretrained_on) is not None:
+        yield from ((fit, fridge) for fridge in fit.training if fridge.name not in seen)
+        return
+    for fold in cross_validation_folds(fit.training, folds):
+        (model := copy_model(fit.unfitted)).fit(fold.training)
+        own = Fit(fit.unfitted, model, fold.training, require_model(model))
+        yield from ((own, fridge) for fridge in fold.held_out)
+
+
+def _require_enough(training: Sequence[Fridge]) -> None:
+    if len(training) < 2 or not any(fridge.episodes for fridge in training):
+        raise FridgeBenchError(
+            "Choosing a threshold takes at least two training fridges and a failure among them. "
+            "Add the simulated fleet (data.generate=true), or import fridges with --split train "
+            "and --failures."
+        )
+
+
+def _warn_if_backwards(name: str, area: float | None) -> None:
+    if area is not None and area < _BACKWARDS_BELOW:
+        warnings.warn(
+            f"{name}'s risk runs backwards: on the training fridges it is lower while they degrade "
+            f"than while they are healthy (AUROC {area:.2f}). Higher must mean worse. Check its "
+            "sign, and which class or column it takes.",
+            stacklevel=1,
+        )

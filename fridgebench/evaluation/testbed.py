@@ -16,7 +16,10 @@ from fridgebench.evaluation.tracks import Track
 from fridgebench.files import plain
 from fridgebench.metrics.alerts import QUIET_HOURS
 from fridgebench.metrics.tally import Alerts, Tally, choose_protocol, tally
-from fridgebench.models.interface import Model, capabilities
+from fridgebench.models.interface import (
+    Capabilities,
+    Model,
+)
 
 # A result's fleet may be evaluated again, and its track must not change it a second time.
 _prepared_by: WeakKeyDictionary[Fleet, object] = WeakKeyDictionary()
@@ -92,10 +95,17 @@ class Testbed:
             "in it. Use records that begin more than a week before their first failure."
         )
 
-    def refusal(self, model: Model) -> str | None:
-        own, name = capabilities(model).tracks, self.track.name
+    def refusal(self, model: Model, offered: Capabilities) -> str | None:
+        """Why the model may not run here, if there is a reason."""
+        own, name = offered.tracks, self.track.name
         if own is not None and name not in own and name.removesuffix(CUSTOM) not in own:
             return f"only for {', '.join(own)}. It does not apply to others"
+        for fridge in self.fleet.select("target"):
+            if offered.pretrained_on is not None and fridge.name in offered.pretrained_on:
+                return (
+                    f"it was trained on {fridge.name}, which is one of the targets here. Train it "
+                    "on this fleet's split 'fit'"
+                )
         return self.track.refusal(model)
 
     def seen(self, split: str, fold: str) -> list[tuple[Fridge, Fridge]]:

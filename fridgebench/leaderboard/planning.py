@@ -81,7 +81,7 @@ def _plan(
             continue
         forkable[name] = capabilities(model).forkable is True
         for track, jobs in by_track.items():
-            if reason := board.first(track).refusal(model):
+            if reason := board.first(track).refusal(model, capabilities(model)):
                 warn(f"{name} cannot enter the track {track!r}: {reason}.")
             else:
                 planned.append(jobs)

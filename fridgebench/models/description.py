@@ -10,8 +10,9 @@ from typing import Any, Self
 
 from fridgebench.errors import FridgeBenchError, require_whole
 from fridgebench.files import digest, plain
-from fridgebench.models.interface import INPUTS, Model, capabilities
-from fridgebench.models.sources import imported_sources
+from fridgebench.models.interface import INPUTS, Model
+from fridgebench.models.ownership import Fit
+from fridgebench.models.sources import OWN_PACKAGES, imported_sources
 
 NOT_STATED = "not stated"
 _PRETRAINING = ("threshold", "pretrained_on", "pretraining_fridges")
@@ -40,20 +41,18 @@ class ModelDescription:
         )
 
 
-def describe_model(
-    unfitted: Model, fitted: Model, own_fridges: int, config: Mapping[str, Any] | None
-) -> ModelDescription:
+def describe_model(fit: Fit, config: Mapping[str, Any] | None) -> ModelDescription:
     """Its settings are its Hydra config, or else the attributes that the fit left as they were."""
-    offered, kind, count = capabilities(fitted), type(fitted), None
+    offered, kind, count = fit.offered, type(fit.model), None
     if config is None:
         learnt = () if offered.pretrained_on is None else _PRETRAINING
-        before, after = _attributes(unfitted, learnt), _attributes(fitted, learnt)
+        before, after = _attributes(fit.unfitted, learnt), _attributes(fit.model, learnt)
         settings = {key: value for key, value in before.items() if after.get(key) == value}
     else:
         settings = settings_in(config)
     if offered.pretraining_fridges is not None:
         count = require_whole("pretraining_fridges", offered.pretraining_fridges, 0)
-        count += own_fridges if offered.pretrained_on is None else len(offered.pretrained_on)
+        count += len(fit.training if offered.pretrained_on is None else offered.pretrained_on)
     name, is_oracle = f"{kind.__module__}.{kind.__qualname__}", offered.given_config is not None
     sources = imported_sources(config)
     return ModelDescription(name, settings, sources, offered.inputs, count, is_oracle)
@@ -69,10 +68,13 @@ def _attributes(model: Model, learnt: tuple[str, ...]) -> dict[str, Any]:
     parameters = inspect.signature(type(model).__init__).parameters
     arguments = set(list(parameters)[1:]) - {"args", "kwargs"}
     hides_some = bool(arguments - {name.lstrip("_") for name in state})
+    # A baseline keeps what an earlier fit learnt until the next, and a user's model does not.
+    is_pristine = type(model).__module__.partition(".")[0] not in OWN_PACKAGES
     own = {
         name.lstrip("_"): value
         for name, value in state.items()
-        if name.lstrip("_") in arguments or (name not in learnt and (hides_some or name[0] != "_"))
+        if name.lstrip("_") in arguments
+        or (name not in learnt and (hides_some or (is_pristine and name[0] != "_")))
     }
     return settings_in({"class": type(model), **own})
 

@@ -120,26 +120,20 @@ def model_name(model: object) -> str:
     return type(model).__name__
 
 
-def supports(model: Model, track: str) -> bool:
-    tracks = capabilities(model).tracks
-    return tracks is None or track in tracks
-
-
-def require_model(model: object) -> None:
+def require_model(model: object) -> Capabilities:
+    """What it offers, if it is a model."""
     if isinstance(model, type):
         raise ModelError(f"{model.__name__} is a class. Pass an instance: {model.__name__}().")
     for method, argument in (("fit", "fridges"), ("score", "readings")):
         if not callable(getattr(model, method, None)):
             raise ModelError(f"{model_name(model)} is not a model: give it {method}({argument}).")
-
-
-def fixed_threshold(model: Model) -> float | None:
-    threshold = capabilities(model).threshold
-    if threshold is not None and (not isinstance(threshold, Real) or math.isnan(threshold)):
-        raise ModelError(
-            f"{model_name(model)}.threshold must be a number or None, not {threshold!r}."
-        )
-    return None if threshold is None else float(threshold)
+    if (threshold := (offered := capabilities(model)).threshold) is not None:
+        if not isinstance(threshold, Real) or math.isnan(threshold):
+            raise ModelError(
+                f"{model_name(model)}.threshold must be a number or None, not {threshold!r}."
+            )
+        offered.threshold = float(threshold)
+    return offered
 
 
 def risks_since(model: Model, readings: Readings, hour: int = 0) -> NDArray[np.float64]:

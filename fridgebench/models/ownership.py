@@ -14,12 +14,13 @@ import weakref
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from joblib.hashing import NumpyHasher
 
+from fridgebench.data.fridge import Fridge
 from fridgebench.errors import ModelError
-from fridgebench.models.interface import Model, model_name
+from fridgebench.models.interface import Capabilities, Model, model_name, require_model
 
 LAST_FIT = "_fridgebench_changes"
 """Holds an adapter's changes in the layer itself, so that copies of the layer know them too."""
@@ -31,6 +32,22 @@ _WEIGHTS, _STATE_DICT = "<weights>", "<state_dict>"
 
 # The changes of a user's own model: by the id of the changed part, and the model's class.
 _last_fits: dict[tuple[int, type], dict[str, Any]] = {}
+
+
+class Fit(NamedTuple):
+    unfitted: Model
+    model: Model  # a copy, so that a later fit leaves it alone
+    training: Sequence[Fridge]
+    offered: Capabilities
+
+
+def fit_model(model: Model, training: Sequence[Fridge], in_place: bool, is_pretrained: bool) -> Fit:
+    with as_before_its_last_fit(model):
+        unfitted = model if is_pretrained else copy_model(model)
+        model = model if in_place else copy_model(unfitted)
+        model.fit(training)
+    fitted = snapshot(model)
+    return Fit(unfitted, fitted, training, require_model(fitted))
 
 
 def copy_model(model: Model) -> Model:

@@ -30,6 +30,8 @@ from fridgebench.evaluation.tracks import named_track
 from fridgebench.io.roots.generation import lazy_fleet
 from fridgebench.io.roots.spec import resolve
 from fridgebench.models.description import describe_model
+from fridgebench.models.interface import capabilities
+from fridgebench.models.ownership import Fit
 from fridgesim import FieldConditions
 from tests.support import RunningPower, blank_fridge
 
@@ -97,7 +99,10 @@ def test_a_streams_fridges_have_their_stored_fingerprint_and_run_on_shift(tmp_pa
 
 def pool(*models):
     runs = [
-        Run(Task("reference", "degradation", seed=seed), describe_model(model, model, 17, None))
+        Run(
+            Task("reference", "degradation", seed=seed),
+            describe_model(Fit(model, model, [], capabilities(model)), None),
+        )
         for seed, model in enumerate(models)
     ]
     require_poolable(runs, "They")

@@ -207,7 +207,7 @@ def test_one_alert_in_one_long_record_beside_short_ones_gets_poissons_interval()
 
 def test_the_degrees_of_freedom_are_satterthwaites_for_three_mean_squares():
     """In a crossed design, the mean's variance is (rows + columns − rest) / n."""
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(2)
     values = (
         0.5 + rng.normal(0, 0.05, (8, 1)) + rng.normal(0, 0.08, 4) + rng.normal(0, 0.05, (8, 4))
     )
