@@ -20,10 +20,10 @@ CROPS: dict[str, Any] = {
 }
 
 
-def _reading(stream: FridgeStream, batch_size: int, workers: int = 0) -> Callable[[], None]:
+def _reading(stream: FridgeStream, loader: DataLoader[Any]) -> Callable[[], None]:
     def read() -> None:
         stream.set_epoch(0)
-        drain(DataLoader(stream, batch_size, num_workers=workers))
+        drain(loader)
 
     return read
 
@@ -33,26 +33,28 @@ def time_stream(bench: Bench) -> Iterator[Comparison]:
     crops = FridgeStream(FleetSpec(field=True), fridges=count, **CROPS)
     seconds, alone = in_turns(
         3,
-        _reading(crops, 32),
+        _reading(crops, DataLoader(crops, 32)),
         lambda: drain(signals(crops.fridge(number).readings) for number in range(count)),
     )
     work = "`FridgeStream` of 768 hours of `signals`, a field fridge"
     baseline = "Simulating it and computing `signals`"
     yield Comparison(work, seconds / count, baseline, alone / count, times_slower=1.5)
     hours = FridgeStream(FleetSpec(field=True), fridges=count)
-    seconds, alone = in_turns(
+    own, plain, alone = in_turns(
         3,
-        _reading(hours, BATCH),
+        _reading(hours, hours.loader(BATCH)),
+        _reading(hours, DataLoader(hours, BATCH)),
         lambda: drain(raw_samples(hours.fridge(number)) for number in range(count)),
     )
-    work = "`FridgeStream` of 60 minutes of readings, a field fridge"
-    yield Comparison(work, seconds / count, "Simulating it", alone / count, times_slower=1.5)
+    for loader, seconds in (("`stream.loader`", own), ("a `DataLoader`", plain)):
+        work = f"`FridgeStream` of 60 minutes of readings through {loader}, a field fridge"
+        yield Comparison(work, seconds / count, "Simulating it", alone / count, times_slower=1.5)
 
 
 def time_workers(bench: Bench) -> Iterator[Comparison]:
     count = bench.spec.fridges or FRIDGES
     crops = FridgeStream(FleetSpec(field=True), fridges=count, **CROPS)
-    two, one = in_turns(3, _reading(crops, 32, workers=2), _reading(crops, 32, workers=1))
+    two, one = in_turns(3, *(_reading(crops, DataLoader(crops, 32, num_workers=n)) for n in (2, 1)))
     work = "`FridgeStream` of 768 hours of `signals` in two workers, a field fridge"
     yield Comparison(work, two / count, "One worker", one / count, times_faster=1.6)
 
