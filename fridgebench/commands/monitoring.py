@@ -3,8 +3,6 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,16 +12,15 @@ import typer
 from fridgebench.commands.options import Root, Seed, open_fleet
 from fridgebench.errors import FridgeBenchError
 from fridgebench.resources import SHIPPED_MODEL
-from fridgebench.terminal import explain, printable, say, warn
+from fridgebench.terminal import say, warn
 
 if TYPE_CHECKING:
     from fridgebench.data.fridge import Fridge
     from fridgebench.models.saving import SavedModel
-    from fridgebench.monitoring.records import Alert, Monitored
 
-_MOST_ALERTS_SHOWN = 20
 _ALERT_STATUS = 3  # 1 is an error, and 2 a wrong command line
 _GIVEN, _GIVEN_FORMAT = ".alerts-given.json", ("alerts-given", 1)
+_SAME_ALERT_WITHIN = timedelta(hours=2)  # late readings can move an alert a little
 
 
 def monitor(
@@ -37,10 +34,8 @@ def monitor(
     fridge: Annotated[
         list[str] | None,
         typer.Option(
-            help=(
-                "A fridge to monitor. Repeatable. [default: the imported fridges, or else the "
-                "targets]"
-            )
+            help="A fridge to monitor. Repeatable. "
+            "[default: the imported fridges, or else the targets]"
         ),
     ] = None,
     out: Annotated[
@@ -74,10 +69,8 @@ def monitor(
     import_status: Annotated[
         int,
         typer.Option(
-            help=(
-                "The exit status of the preceding import, as in `--import-status $?`. If it is "
-                "not 0, each fridge's state says that the import failed."
-            ),
+            help="The exit status of the preceding import, as in `--import-status $?`. If it is "
+            "not 0, each fridge's state says that the import failed.",
             metavar="STATUS",
         ),
     ] = 0,
@@ -91,7 +84,7 @@ def monitor(
         raise FridgeBenchError(
             f"--json-file takes a file, and {json_file} is not one. Or use --json."
         )
-    with _failure_shown(out, json_file):
+    with outputs.failure_shown(out, json_file):
         after = None if since in (None, "last") else repairs.parse_time(str(since), "--since")
         limits, saved = _limits(limit or []), _open_model(model)
         chosen, noted = _choose(root, fridge, seed), repairs.read_repairs(root)
@@ -107,14 +100,17 @@ def monitor(
                 for one in fridges
                 for alert in one.alerts
                 if (after is None or alert.timestamp > after)
-                and not _was_given(alert, given.get(f"{alert.fridge}/{alert.kind}", ()))
+                and all(
+                    abs(alert.timestamp - time) >= _SAME_ALERT_WITHIN
+                    for time in given.get(f"{alert.fridge}/{alert.kind}", ())
+                )
             ]
             if json_file is not None:
                 outputs.write_json(json_file, outputs.as_json(fridges, new))
             if as_json:
                 print(json.dumps(outputs.as_json(fridges, new), indent=1), flush=True)
             elif json_file is None:
-                _show(fridges, new, out)
+                outputs.show(fridges, new, out)
             else:
                 for alert in new:
                     say(f"{alert.timestamp:%F %H:%M}  {alert.fridge} {alert.message}.")
@@ -149,25 +145,6 @@ def repaired(
     say(f"{chosen.name} learns a new normal from: {times}" if times else f"{fridge} has no repair.")
 
 
-@contextmanager
-def _failure_shown(out: Path, json_file: Path | None) -> Iterator[None]:
-    from fridgebench.monitoring.outputs import write_failure
-
-    try:
-        yield
-    except BrokenPipeError:  # only the printing failed
-        raise
-    except Exception as error:
-        with suppress(OSError):  # the first error is the one to report
-            write_failure(printable(explain(error) or repr(error)), out, json_file)
-        raise
-
-
-def _was_given(alert: "Alert", times: Iterable[datetime]) -> bool:
-    """Late readings can move an alert a little, which does not make it a new one."""
-    return any(abs(alert.timestamp - time) < timedelta(hours=2) for time in times)
-
-
 def _limits(given: list[str]) -> dict[str, float]:
     from fridgebench.monitoring.rules import checked_limits
 
@@ -196,28 +173,6 @@ def _open_model(folder: Path | None) -> "SavedModel":
             "fridges."
         )
     return saved
-
-
-def _show(fridges: "list[Monitored]", alerts: "list[Alert]", out: Path) -> None:
-    from fridgebench.monitoring.outputs import NOTICE, PAGE
-
-    for one in fridges:
-        name, scored = one.fridge.name, one.hours["risk"].dropna()
-        own = [alert for alert in alerts if alert.fridge == name]
-        latest = f", latest risk {scored.iloc[-1]:.3g}" if len(scored) else ""
-        say(
-            f"{name}: {len(own)} alerts in {len(scored):,} scored hours of {len(one.hours):,}"
-            f"{latest}, threshold {one.threshold:.3g}. Files in {out / name}"
-        )
-        if len(own) > _MOST_ALERTS_SHOWN:
-            say(f"  The last {_MOST_ALERTS_SHOWN}:")
-        for alert in own[-_MOST_ALERTS_SHOWN:]:
-            source = "rule     " if alert.risk is None else f"risk {alert.risk:.2f}"
-            say(f"  {alert.timestamp:%F %H:%M}  {source}  {alert.signals or alert.message}")
-        say(f"  {one.state}")
-        for warning in one.warnings:
-            warn(f"Warning: {name}: {warning}")
-    say(f"The page is {out / PAGE}. {NOTICE}")
 
 
 def _choose(root: Path, names: list[str] | None, seed: int | None) -> "list[Fridge]":

@@ -18,8 +18,7 @@ from fridgebench.models.saving import SavedModel, load_model
 from fridgebench.monitoring.adapting import Rescoring, adapts, alert_threshold
 from fridgebench.monitoring.arrivals import MinuteGrid
 from fridgebench.monitoring.changes import Changes
-from fridgebench.monitoring.rules import Rules, checked_limits
-from fridgebench.monitoring.silences import Silences
+from fridgebench.monitoring.rules import Rules, Silences, checked_limits
 from fridgebench.resources import SHIPPED_MODEL
 from fridgesim.outputs import DAY, HOUR, SENSORS
 

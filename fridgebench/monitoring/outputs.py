@@ -1,7 +1,8 @@
-"""What `fridgebench monitor` writes: tables, a plot, one page, and JSON for other programs."""
+"""What `fridgebench monitor` writes: text, tables, a plot, one page, and JSON for programs."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,12 @@ from fridgebench.monitoring.records import MODEL, Alert, Monitored
 from fridgebench.reports.drawing import png_url, rendered
 from fridgebench.reports.pages import render_page
 from fridgebench.reports.risk_plot import draw_monitoring
+from fridgebench.terminal import explain, printable, say, warn
 
 JSON_VERSION = 1
 PAGE = "index.html"
 NOTICE = "No model of fridgebench has been validated on a real failure. Treat its alerts as hints."
-_MOST_ALERTS_ON_THE_PAGE = 200
+_MOST_ALERTS_ON_THE_PAGE, _MOST_ALERTS_SHOWN = 200, 20
 
 
 def write_files(fridges: Sequence[Monitored], out: Path) -> None:
@@ -35,6 +37,26 @@ def write_files(fridges: Sequence[Monitored], out: Path) -> None:
     _write_page(out, sections)
 
 
+def show(fridges: Sequence[Monitored], alerts: Sequence[Alert], out: Path) -> None:
+    for one in fridges:
+        name, scored = one.fridge.name, one.hours["risk"].dropna()
+        own = [alert for alert in alerts if alert.fridge == name]
+        latest = f", latest risk {scored.iloc[-1]:.3g}" if len(scored) else ""
+        say(
+            f"{name}: {len(own)} alerts in {len(scored):,} scored hours of {len(one.hours):,}"
+            f"{latest}, threshold {one.threshold:.3g}. Files in {out / name}"
+        )
+        if len(own) > _MOST_ALERTS_SHOWN:
+            say(f"  The last {_MOST_ALERTS_SHOWN}:")
+        for alert in own[-_MOST_ALERTS_SHOWN:]:
+            source = "rule     " if alert.risk is None else f"risk {alert.risk:.2f}"
+            say(f"  {alert.timestamp:%F %H:%M}  {source}  {alert.signals or alert.message}")
+        say(f"  {one.state}")
+        for warning in one.warnings:
+            warn(f"Warning: {name}: {warning}")
+    say(f"The page is {out / PAGE}. {NOTICE}")
+
+
 def write_json(path: Path, document: dict[str, Any]) -> None:
     """Write atomically, so that a reader finds either the old file or the new one."""
     path = path.resolve()  # a link stays a link
@@ -42,8 +64,20 @@ def write_json(path: Path, document: dict[str, Any]) -> None:
     write_atomically(path, json.dumps(document, indent=1) + "\n")
 
 
-def write_failure(error: str, out: Path, json_file: Path | None) -> None:
+@contextmanager
+def failure_shown(out: Path, json_file: Path | None) -> Iterator[None]:
     """Replace what an earlier run said, which would otherwise pass for the present state."""
+    try:
+        yield
+    except BrokenPipeError:  # only the printing failed
+        raise
+    except Exception as error:
+        with suppress(OSError):  # the first error is the one to report
+            _write_failure(printable(explain(error) or repr(error)), out, json_file)
+        raise
+
+
+def _write_failure(error: str, out: Path, json_file: Path | None) -> None:
     if (out / PAGE).exists():
         _write_page(out, [], error)
     if json_file is not None:

@@ -1,6 +1,6 @@
 """Monitoring a stored record: its hours, its alerts, and its state in a sentence."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
@@ -11,14 +11,15 @@ import pandas as pd
 
 from fridgebench.data.fridge import Fridge, in_memory
 from fridgebench.data.readings import FIRST_WEEK
+from fridgebench.models.interface import capabilities
 from fridgebench.models.saving import SavedModel
 from fridgebench.monitoring.adapting import alert_threshold
-from fridgebench.monitoring.cautions import cautions
 from fridgebench.monitoring.live import SILENT, Hour, Monitor
 from fridgebench.monitoring.rules import checked_limits
-from fridgesim.outputs import HOUR
+from fridgesim.outputs import HOUR, SENSORS
 
 MODEL = "model"
+_SPARSE_BELOW_MINUTES = 30
 _HISTORY_AFTER = timedelta(days=30)  # a silence that began earlier is not reported
 _HOUR, _AHEAD_OF_UTC = timedelta(hours=1), timedelta(hours=15)
 
@@ -74,7 +75,7 @@ def monitor_record(
     if 0 <= (now - last) / _HOUR - silent_hours <= _HISTORY_AFTER / _HOUR:
         message = f"has sent no reading since {last:%F %H:%M}"
         alerts.append(Alert(fridge.name, last + silent_hours * _HOUR, None, "", SILENT, message))
-    warnings = [*filter(None, [monitor.limitation]), *cautions(fridge, saved, table)]
+    warnings = [*filter(None, [monitor.limitation]), *_cautions(fridge, saved, table)]
     if last - now > _AHEAD_OF_UTC:
         warnings.append(
             f"Its last reading is dated {last:%F %H:%M}, in the future, so a logger that stops "
@@ -111,13 +112,32 @@ def _alerts(fridge: Fridge, hours: Sequence[Hour]) -> list[Alert]:
     for hour in (hour for hour in hours if hour.alert or hour.rules):
         time = fridge.start + timedelta(minutes=hour.minute)
         if hour.alert:
-            signals = describe_signals(hour) or hour.message
+            moves = (
+                f"{n} {'up' if z > 0 else 'down'} (z = {z:.1f})" for n, z in hour.signals.items()
+            )
+            signals = "; ".join(moves) or hour.message
             alerts.append(Alert(fridge.name, time, hour.risk, signals, MODEL, hour.message))
         alerts += (Alert(fridge.name, time, None, "", *rule) for rule in hour.rules.items())
     return alerts
 
 
-def describe_signals(hour: Hour) -> str:
-    return "; ".join(
-        f"{name} {'up' if z > 0 else 'down'} (z = {z:.1f})" for name, z in hour.signals.items()
-    )
+def _cautions(fridge: Fridge, saved: SavedModel, hours: pd.DataFrame) -> Iterator[str]:
+    """What the reader of a risk curve should know about the record behind it."""
+    scored = hours.dropna(subset="risk")
+    if scored.empty:
+        return
+    absent = [sensor for sensor in saved.sensors if sensor not in fridge.sensors]
+    if absent and saved.sensors != SENSORS:
+        yield (
+            f"The model was trained with {', '.join(absent)}, which this fridge lacks, so it will "
+            "miss more. Train one on the sensors that you have, with track.sensors=[...]."
+        )
+    if scored["risk"].nunique() == 1 and len(scored) >= 24:
+        yield "The risk never changes. Check that the fridge has the sensors that the model reads."
+    usual, least = scored["measured_minutes"].median(), capabilities(saved.model).least_readings
+    if usual < (least or _SPARSE_BELOW_MINUTES):
+        yield (
+            f"A typical hour has readings in {usual:.0f} of its minutes. A model trained on "
+            "denser data then raises more false alerts, and with only a few it can miss "
+            "everything. Log each minute if you can."
+        )

@@ -1,22 +1,28 @@
-"""Fixed rules that apply alongside any model, from a fridge's first hour on."""
+"""Fixed rules beside any model, from the first hour on: on the fridge, and on silent sensors."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.errors import FridgeBenchError, require_choice
-from fridgesim.outputs import HOUR
+from fridgesim.outputs import HOUR, SENSORS
 
 _BRIDGED_HOURS = 3  # a longer gap says nothing of whether a state went on
 _SLOW_BELOW_READINGS = 20
 _LEAST_RESTS = 10
 _INVERTER_RUN_HOURS = 8
 _IDLE_SHARE = 0.4
+_LEAST_HOURS = 3  # a sensor with readings in fewer hours counts as absent
+_LONGEST_COUNTED_GAP = 6  # of a gap in all sensors, only so many hours count against one of them
+_LATE_STEPS = 3
+_THERMOMETERS = ("temp_fridge_c", "temp_freezer_c")  # constant power breaks a rule of its own
+_STUCK_HOURS, _STUCK_TIMES_LONGEST, _LEAST_MOVES = 72, 10, 24
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,14 @@ def checked_limits(given: Mapping[str, float] | None) -> Limits:
             above = "" if name.endswith("_c") else " above 0"
             raise FridgeBenchError(f"The limit {name} must be a number{above}, not {value!r}.")
     return Limits(**(given or {}))
+
+
+class _Hour(NamedTuple):
+    readings: int
+    last: int  # the minute of the last of them
+    low: float
+    mean: float
+    high: float
 
 
 class _Spell:
@@ -86,13 +100,10 @@ class Rules:
 
     def update(self, readings: Readings) -> Iterator[dict[str, str]]:
         """For each of the next whole hours, the rules that are newly broken."""
-        power, fridge, freezer = (
-            _hourly(readings, name) for name in ("power_w", "temp_fridge_c", "temp_freezer_c")
-        )
-        for (count, low, _, high), (_, _, fridge_c, warmest_c), (_, _, freezer_c, _) in zip(
-            power, fridge, freezer, strict=True
-        ):
-            new = self._power(count, low, high) + self._temperatures(fridge_c, warmest_c, freezer_c)
+        tables = (_hourly(readings, name, readings.running) for name in ("power_w", *_THERMOMETERS))
+        for power, fridge, freezer in zip(*tables, strict=True):
+            new = self._power(power.readings, power.low, power.high)
+            new += self._temperatures(fridge.mean, fridge.high, freezer.mean)
             yield {kind: self.broken[kind] for kind in new}
 
     def _power(self, count: float, low: float, high: float) -> list[str]:
@@ -158,14 +169,117 @@ class Rules:
         return kind if self._spells[kind].reaches(holds, hours) else None
 
 
-def _hourly(readings: Readings, sensor: str) -> list[list[float]]:
-    """Each hour's count, lowest, mean and highest reading, outside logged failures."""
+@dataclass
+class _Sensor:
+    last: int = -1  # the minute of its latest reading
+    step: float = 0.0  # a running mean of the minutes between its readings
+    hours: int = 0
+    missed: int = 0  # the hours since then in which other sensors reported
+    longest_missed: int = 0
+    is_silent: bool = False
+    value: float = np.nan
+    moved: int = 0  # the last minute of the latest hour in which its value changed
+    moves: int = 0
+    still: int = 0  # the hours with readings since then
+    longest_still: int = 0
+
+    @property
+    def is_stuck(self) -> bool:
+        patience = max(_STUCK_HOURS, _STUCK_TIMES_LONGEST * self.longest_still)
+        return self.moves >= _LEAST_MOVES and self.still >= patience
+
+    def hear(self, count: int, last: int) -> None:
+        if self.hours:
+            step = (last - self.last) / count
+            # A gap barely changes the mean, but a logger that has slowed down soon does.
+            self.step = 0.8 * self.step + 0.2 * min(step, 4 * self.step) if self.step else step
+        if not self.is_silent:
+            self.longest_missed = max(self.longest_missed, self.missed)
+        self.last, self.hours, self.missed, self.is_silent = last, self.hours + 1, 0, False
+
+    def compare(self, low: float, high: float) -> None:
+        if low == high == self.value:
+            self.still += 1
+            return
+        if not self.is_stuck:
+            self.longest_still = max(self.longest_still, self.still)
+        self.value, self.moved, self.moves, self.still = high, self.last, self.moves + 1, 0
+
+
+class Silences:
+    """`when` names a minute of the record, whose minute `first` is the next to be given here."""
+
+    def __init__(self, silent_hours: float, when: Callable[[int], str], first: int) -> None:
+        self._silent_hours, self._when = silent_hours, when
+        self._sensors: dict[str, _Sensor] = {}
+        self._minutes = self._heard = first
+
+    @property
+    def broken(self) -> dict[str, str]:
+        """By the rule's name, the messages about sensors that are still silent or stuck."""
+        sensors = self._sensors.items()
+        found = {
+            "sensor silent": [self._lacks(name) for name, one in sensors if one.is_silent],
+            "sensor stuck": [
+                f"has reported the same {name} since {self._when(one.moved)}"
+                for name, one in sensors
+                if one.is_stuck and not one.is_silent
+            ],
+        }
+        return {kind: ", and ".join(messages) for kind, messages in found.items() if messages}
+
+    def patience(self, least: float) -> float:
+        """The minutes after which the record's next reading is overdue."""
+        steps = (one.step for one in self._sensors.values() if one.step)
+        return max(least, _LATE_STEPS * min(steps, default=0))
+
+    def overdue(self, least: float) -> list[str]:
+        """Messages about the sensors that lag behind the others, but are not silent yet."""
+        return [
+            self._lacks(name)
+            for name, one in self._sensors.items()
+            if one.hours >= _LEAST_HOURS and one.missed * HOUR >= max(least, _LATE_STEPS * one.step)
+        ]
+
+    def update(self, readings: Readings) -> Iterator[dict[str, str]]:
+        """For each of the next whole hours, the rules that are newly broken."""
+        present = [SENSORS[at] for at in np.flatnonzero(readings.mask.any(axis=0))]
+        tables = {name: _hourly(readings, name, True) for name in present}
+        for hour in range(readings.hours):
+            heard = {name: table[hour] for name, table in tables.items() if table[hour].readings}
+            new = self._take(heard) if heard else ()
+            self._minutes += HOUR
+            yield {kind: self.broken[kind] for kind in new}
+
+    def _take(self, heard: dict[str, _Hour]) -> list[str]:
+        new = []
+        for name, hour in heard.items():
+            one = self._sensors.setdefault(name, _Sensor())
+            one.hear(hour.readings, self._minutes + hour.last)
+            if name in _THERMOMETERS and self._silent_hours < np.inf:
+                was_stuck = one.is_stuck
+                one.compare(hour.low, hour.high)
+                new += ["sensor stuck"] * (one.is_stuck and not was_stuck)
+        passed = min((self._minutes - self._heard) // HOUR, _LONGEST_COUNTED_GAP)
+        self._heard = self._minutes
+        for name, one in self._sensors.items():
+            if name not in heard and not one.is_silent:
+                one.missed += passed
+                patience = max(self._silent_hours, 2 * one.longest_missed)
+                one.is_silent = one.hours >= _LEAST_HOURS and one.missed >= patience
+                new += ["sensor silent"] * one.is_silent
+        return new
+
+    def _lacks(self, name: str) -> str:
+        return f"has sent no {name} since {self._when(self._sensors[name].last)}"
+
+
+def _hourly(readings: Readings, sensor: str, when: NDArray[np.bool_] | bool) -> list[_Hour]:
+    """Of the sensor's readings in the minutes that `when` marks."""
     values, measured = readings.column(sensor)
-    seen: NDArray[np.bool_] = (measured & readings.running).reshape(-1, HOUR)
-    hours, counts = values.reshape(-1, HOUR), seen.sum(axis=1)
+    hours, seen = values.reshape(-1, HOUR), (measured & when).reshape(-1, HOUR)
+    counts, lasts = seen.sum(axis=1), HOUR - 1 - seen[:, ::-1].argmax(axis=1)
     means = np.where(counts > 0, hours.sum(axis=1, where=seen) / np.maximum(counts, 1), np.nan)
-    lows, highs = (
-        hours.min(axis=1, where=seen, initial=np.inf),
-        hours.max(axis=1, where=seen, initial=-np.inf),
-    )
-    return list(np.column_stack([counts, lows, means, highs]).tolist())
+    lows = hours.min(axis=1, where=seen, initial=np.inf)
+    highs = hours.max(axis=1, where=seen, initial=-np.inf)
+    return list(map(_Hour, *(one.tolist() for one in (counts, lasts, lows, means, highs))))

@@ -63,7 +63,12 @@ def test_much_longer_runs_are_told_in_three_days_and_for_as_long_as_they_last(ru
 @pytest.mark.parametrize(
     ("settings", "words", "size", "alerts"),
     [
-        ({"run": step(16, 8)}, "runs {} shorter", 50, 1),
+        ({"run": step(16, 8)}, "runs {} shorter", 50, 0),
+        ({"run": step(30, 18), "rest": 40}, "runs {} shorter", 40, 0),
+        ({"run": step(16, 8), "watts": step(90, 63)}, "runs {} shorter", 50, 0),
+        ({"run": lambda day: 30 - max(0, day - 20) / 5, "rest": 60}, "runs {} shorter", 51, 0),
+        ({"rest": step(26, 52)}, "rests {} longer", 100, 0),
+        ({"run": step(30, 5), "rest": step(26, 22)}, "runs {} shorter", 83, 1),  # twice the starts
         ({"run": step(16, 21)}, "runs {} longer", 31, 0),
         ({"run": step(16, 29, day=6)}, "runs {} longer", 81, 1),
         ({"rest": step(26, 13)}, "rests {} shorter", 50, 1),
@@ -73,7 +78,7 @@ def test_much_longer_runs_are_told_in_three_days_and_for_as_long_as_they_last(ru
         ({"watts": lambda day: 90 - max(0, day - 20) / 4}, "draws {} less power", 21, 1),
     ],
 )
-def test_steps_and_creep_of_each_kind_are_stated_and_large_ones_alert_once(
+def test_steps_and_creep_of_each_kind_are_stated_and_large_ones_alert_unless_it_works_less(
     settings, words, size, alerts
 ):
     seen = watched(fridge_of(power_w=cycles(100, **settings)))
@@ -121,6 +126,30 @@ def test_a_change_ends_when_the_fridge_is_back_or_repaired():
     assert watched(changed, repairs=[START + timedelta(25)]).state == "k looks as usual."
     after_its_end = watched(changed, repairs=[START + timedelta(50.1)])
     assert "cannot judge it yet" in after_its_end.state
+
+
+@pytest.mark.parametrize(
+    ("warms_on", "by", "alerts"), [(20, 1.6, [21]), (30, 1.6, [31]), (20, 0, [])]
+)
+def test_less_work_is_an_alert_once_the_cabinet_is_warmer(warms_on, by, alerts):
+    minutes = np.arange(60 * DAY)
+    temperature = 4 + np.sin(minutes) + by * (minutes >= warms_on * DAY)
+    seen = watched(fridge_of(temp_fridge_c=temperature, power_w=cycles(60, run=step(16, 9))))
+    assert [(one.timestamp - START).days for one in seen.alerts] == alerts
+    assert "shorter than before 2025-01-21" in seen.state.replace(" and is 1.6 °C warmer", "")
+
+
+def test_a_slow_logger_states_less_energy_and_does_not_alert():
+    power = cycles(60, run=step(26, 10)).reshape(-1, HOUR).mean(axis=1).repeat(HOUR)
+    seen = watched(fridge_of(power_w=np.where(np.arange(len(power)) % HOUR, np.nan, power)))
+    assert "less energy" in seen.state
+    assert seen.alerts == []
+
+
+def test_less_work_does_not_silence_the_alert_of_more_work_soon_after():
+    power = cycles(50, run=lambda day: 16 if day < 20 else 9 if day < 35 else 32)
+    (alert,) = watched(fridge_of(power_w=power)).alerts
+    assert 35 <= (alert.timestamp - START).days < 42
 
 
 def test_a_second_step_alerts_again():
