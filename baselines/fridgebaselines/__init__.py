@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from fridgebaselines.floors import Always as Always
     from fridgebaselines.floors import Calendar as Calendar
     from fridgebaselines.floors import Never as Never
+    from fridgebaselines.floors import Overdue as Overdue
     from fridgebaselines.floors import Periodic as Periodic
     from fridgebaselines.floors import Random as Random
     from fridgebaselines.fridgenet import Fridgenet as Fridgenet
@@ -32,24 +33,14 @@ if TYPE_CHECKING:
     from fridgebaselines.transformer import Transformer as Transformer
 
 _HOMES = {
-    **dict.fromkeys(("Always", "Calendar", "Never", "Periodic", "Random"), "floors"),
-    "Autologistic": "autologistic",
-    "Boosting": "boosting",
-    "Ceiling": "ceiling",
-    "Chronos": "chronos",
-    "Cusum": "cusum",
-    "Fridgenet": "fridgenet",
-    "FridgenetPretrained": "pretrained.model",
-    "Gru": "gru",
+    **dict.fromkeys(("Always", "Calendar", "Never", "Overdue", "Periodic", "Random"), "floors"),
     **dict.fromkeys(("Household", "Shipped"), "household"),
     **dict.fromkeys(("CycleRule", "EnergyRule", "VaccineRule"), "rules"),
-    "Prognostic": "prognostic",
+    **{name: name.lower() for name in ("Autologistic", "Boosting", "Logistic", "Prognostic")},
+    **{name: name.lower() for name in ("Ceiling", "Chronos", "Cusum", "Statenet")},
+    **{name: name.lower() for name in ("Fridgenet", "Gru", "Lstm", "Tcn", "Transformer")},
+    "FridgenetPretrained": "pretrained.model",
     "IsolationForest": "isolation_forest",
-    "Logistic": "logistic",
-    "Lstm": "lstm",
-    "Statenet": "statenet",
-    "Tcn": "tcn",
-    "Transformer": "transformer",
     "signals": "features.table",
 }
 __all__ = list(_HOMES)

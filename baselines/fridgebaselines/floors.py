@@ -1,17 +1,18 @@
 """Naive baselines, which read no sensor. A useful model has to beat them."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fridgebaselines.features.series import Floats, Rows, all_hour, latest
 from fridgebench import Fridge, Readings
-from fridgebench.toolkit import metrics_at, require_positive, require_seed
-from fridgesim.outputs import HOUR
+from fridgebench.toolkit import metrics_at, require_positive, require_seed, require_whole
+from fridgesim.outputs import DAY, HOUR
 
 _PERIODS_DAYS = (2, 3, 5, 7, 10, 14, 17, 21, 24, 28, 35, 42, 56)
-_OLDEST_DAY = 120
+_OLDEST_DAY, _NEVER = 120, -1
 _PRIOR_HOURS = 24
 
 
@@ -63,8 +64,7 @@ class Periodic(_Naive):
 
     def fit(self, fridges: Sequence[Fridge]) -> None:
         def score(schedule: tuple[int, int]) -> float:
-            risks = {fridge: _ticks(len(fridge) // HOUR, *schedule) for fridge in fridges}
-            return metrics_at(risks, self.threshold)["warning_score"] or 0.0
+            return _warning_score({one: _ticks(len(one) // HOUR, *schedule) for one in fridges})
 
         schedules = [(period, phase) for period in _PERIODS_DAYS for phase in range(period)]
         self.period_days, self.phase_days = max(schedules, key=score)
@@ -96,6 +96,51 @@ class Calendar(_Naive):
 
     def score(self, readings: Readings) -> Floats:
         return self.chances[_ages(readings)]
+
+
+class Overdue(_Naive):
+    """Alerts once, `days` after each repair: by default as scores best on the training fridges.
+
+    With `by_sensor_set`, the days are chosen apart for each set of sensors that those have.
+    """
+
+    threshold = 0.5
+
+    def __init__(self, days: int | None = None, by_sensor_set: bool = False) -> None:
+        self.days = None if days is None else require_whole("days", days, 1)
+        self.by_sensor_set, self.chosen = by_sensor_set, {"": self.days or _NEVER}
+
+    def fit(self, fridges: Sequence[Fridge]) -> None:
+        groups: dict[str, dict[Fridge, Rows]] = {"": {}}
+        for fridge in fridges:
+            readings = fridge.readings
+            for name in ("", _sensor_set(readings) if self.by_sensor_set else ""):
+                groups.setdefault(name, {})[fridge] = _hours_since_repair(readings)
+        self.chosen = {name: self.days or _best_day(hours) for name, hours in groups.items()}
+
+    def score(self, readings: Readings) -> Floats:
+        days = self.chosen.get(_sensor_set(readings), self.chosen[""])
+        return np.where(_hours_since_repair(readings) == 24 * days, 1.0, 0.0)
+
+
+def _best_day(hours: dict[Fridge, Rows]) -> int:
+    return max(
+        (_NEVER, *range(1, _OLDEST_DAY + 1)),
+        key=lambda day: _warning_score({one: own == 24 * day for one, own in hours.items()}),
+    )
+
+
+def _warning_score(alerts: Mapping[Fridge, ArrayLike]) -> float:
+    return metrics_at(alerts, 0.5)["warning_score"] or 0.0
+
+
+def _sensor_set(readings: Readings) -> str:
+    return str(np.flatnonzero(readings.mask[:DAY].any(axis=0)).tolist())
+
+
+def _hours_since_repair(readings: Readings) -> Rows:
+    """The record's start counts as a repair."""
+    return np.arange(readings.hours) - latest(~all_hour(readings.running))
 
 
 def _ages(readings: Readings) -> Rows:
