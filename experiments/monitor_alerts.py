@@ -1,4 +1,5 @@
-"""How often the monitor's rules on change and silence alert on healthy fridges.
+"""How often the monitor's rules on change and silence alert on healthy fridges, and how many
+injected faults the monitor finds.
 
     python -m experiments.monitor_alerts [ROOT] [--households 40] [--seed 0]
 
@@ -6,12 +7,14 @@ ROOT holds imported healthy records; docs/reality.md says where ours come from.
 """
 
 import argparse
-from collections import Counter
-from collections.abc import Iterable, Iterator
+import copy
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
-from fridgebench import Fridge, Monitor
+from fridgebench import Fleet, Fridge, Monitor
+from fridgebench.evaluation.tracks import at_version, named_track
 from fridgebench.io.roots.loading import open_imports
 from fridgebench.terminal import plain_errors, say
 from fridgesim import sample_household, simulate_household
@@ -47,6 +50,23 @@ def summary(fridges: Iterable[Fridge]) -> str:
     )
 
 
+def faults_found(records: Sequence[Fridge], version: int, seeds: Iterable[int] = range(5)) -> str:
+    """A fault is found if the model or any rule alerts during its degradation."""
+    found, track = defaultdict(list), at_version(named_track("real"), version)
+    for record in records:
+        fleets = (track.prepare(Fleet([record], {"seed": seed})) for seed in seeds)
+        copies = [one for fleet in fleets for one in fleet if one.episodes]
+        healthy, readings, given = Monitor(), record.readings, 0
+        for faulty in sorted(copies, key=lambda one: one.episodes[0].onset):
+            (fault,) = faulty.episodes
+            healthy.update(readings[given : fault.onset])  # a copy is the record until then
+            given = fault.onset
+            hours = copy.deepcopy(healthy).update(faulty.readings[given : fault.failure_start])
+            found[fault.severity].append(any(hour.alert or hour.rules for hour in hours))
+    counts = (f"{sum(own)} of {len(own)} at {name}" for name, own in sorted(found.items()))
+    return ", ".join(counts)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("root", type=Path, nargs="?")
@@ -54,7 +74,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     if arguments.root:
-        say(f"Real: {summary(open_imports(arguments.root))}")
+        say(f"Real: {summary(records := open_imports(arguments.root))}")
+        for version in (3, 2):
+            say(f"Found by strength, version {version}: {faults_found(records, version)}")
     if arguments.households:
         say(f"Simulated: {summary(households(arguments.households, arguments.seed))}")
 

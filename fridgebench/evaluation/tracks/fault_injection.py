@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fridgebench.data.readings import FIRST_WEEK, spans_of
+from fridgebench.evaluation.tracks.meter import Meter, Watts
 from fridgesim.draws import Draws
 from fridgesim.outputs import DAY, HOUR
 
@@ -20,6 +21,7 @@ _WEEK = 7 * DAY
 _LEAST_COVERED = 0.75  # of the hours in the week before, and in the degradation
 _HELD_MINUTES = 15
 _LEAST_SWING_W = 10
+_USED_COST = 10 * HOUR  # a cycle that was seen is as poor a choice as one so far off in the day
 
 
 class Kind(NamedTuple):
@@ -80,45 +82,96 @@ def _usable_days(power: Power, first: int) -> list[int]:
     return list(filter(is_usable, range(first, len(power) - DEGRADATION_MINUTES + 1, DAY)))
 
 
-def inject(power: Power, onset: int, kind: Kind) -> Power:
-    """The record up to the end of the degradation, with its gaps and sampling interval.
+class _Spell(NamedTuple):
+    """A run or a rest of the record, and the minutes of the copy that it fills."""
+
+    source: slice
+    minutes: NDArray[np.int64]
+    is_run: bool
+    is_repeat: bool
+
+
+class Injector:
+    """Replays a record's cycles from `onset` on, as a growing fault would change them.
 
     With `d` the duty of the week before, a run grows by `(1 − d) / (capacity − d × load)`, a rest
-    is divided by `load`, and power above standby is multiplied by `power`.
+    is divided by `load`, and power above standby is multiplied by `power`. Gaps stay as they are.
     """
-    end = onset + DEGRADATION_MINUTES
-    held = pd.Series(power).ffill(limit=_HELD_MINUTES).to_numpy()
-    standby, high = np.nanpercentile(held[onset - _WEEK : onset], [5, 92])
-    on = held > standby + 0.4 * (high - standby)
-    duty = on[onset - _WEEK : onset].sum() / np.isfinite(held[onset - _WEEK : onset]).sum()
-    runs = np.array(spans_of(on))
-    cycles = np.column_stack([runs[:-1], runs[1:, 0]])
-    gaps = np.cumsum(np.isnan(held))
-    cycles = cycles[gaps[cycles[:, 2]] == gaps[cycles[:, 0]]]
-    injected, later = power[:end].copy(), runs[runs[:, 0] >= onset, 0]
-    now = float(later[0] if len(later) and len(cycles) else end)
-    while now < end:
-        start, stop, next_start = cycles[
-            np.abs(cycles[:, 0] - now).argmin()
-        ]  # the clocks stay aligned
-        capacity, load, _ = 1 + np.array(kind) * (now - onset) / DEGRADATION_MINUTES
-        spare = capacity - duty * load
-        run = min((stop - start) * (1 - duty) / spare, end - now) if spare > 0 else end - now
-        for source, length in (
-            (held[start:stop], run),
-            (held[stop:next_start], (next_start - stop) / load),
-        ):
-            minutes = np.arange(round(now), round(now + length))
-            now += length
-            gains = 1 + kind.power * (minutes - onset) / DEGRADATION_MINUTES
-            values = standby + (_stretched(source, len(minutes)) - standby) * gains
-            injected[minutes[minutes < end]] = values[minutes < end]
-    return np.where(np.isnan(power[:end]), np.float32(np.nan), injected)
+
+    def __init__(self, power: Power, onset: int, kind: Kind) -> None:
+        self._power, self._onset, self._kind = power, onset, kind
+        self._end, self._week = onset + DEGRADATION_MINUTES, slice(onset - _WEEK, onset)
+        self._held = pd.Series(power).ffill(limit=_HELD_MINUTES).to_numpy()
+        self._standby, high = np.nanpercentile(self._held[self._week], [5, 92])
+        self._on = self._held > self._standby + 0.4 * (high - self._standby)
+
+    def scaled(self) -> Power:
+        """Versions 1 and 2: the record up to the failure, with values that no meter gives."""
+        injected = self._power[: self._end].copy()
+        for source, minutes, *_ in self._spells(avoids_repeats=False):
+            spell, kept = self._held[source], minutes < self._end
+            places = _places(len(spell), len(minutes)).round().astype(int)
+            injected[minutes[kept]] = self._gained(spell[places], minutes)[kept]
+        return np.where(np.isnan(self._power[: self._end]), np.float32(np.nan), injected)
+
+    def metered(self, random: np.random.RandomState) -> Power:
+        """The whole record, as its own meter would have logged the fault and an instant repair."""
+        injected, measured = self._power.copy(), np.isfinite(self._power)
+        meter = Meter(self._power, self._on)
+        noise, is_inner = np.full(len(injected), np.nan), np.zeros(len(injected), np.bool_)
+        is_logged = measured | np.isnan(self._held)  # a slow logger's minutes, and those of a gap
+        for source, minutes, is_run, is_repeat in self._spells(avoids_repeats=True):
+            minutes = minutes[minutes < self._end]
+            minutes, real = minutes[is_logged[minutes]], self._power[source][measured[source]]
+            places, own = _places(len(real), len(minutes)), np.arange(len(real))
+            if is_run:
+                injected[minutes] = self._gained(np.interp(places, own, real), minutes)
+                is_inner[minutes[2:-2]] = is_remade = is_repeat or len(minutes) != len(real)
+                if is_remade or self._kind.power:
+                    # An endless run passes through the levels of noise at their own pace.
+                    paced = places if len(minutes) < 4 * len(real) else minutes % len(real)
+                    noise[minutes] = np.interp(paced, own, meter.noise(real)) * is_remade
+            else:  # a rest is cut short, so that its readings stay real ones
+                if min(len(real), len(minutes)) >= 3:
+                    inner = random.permutation(own[1:-1]) if is_repeat else own[1:-1]
+                    places[1:-1] = np.resize(inner, len(minutes) - 2)
+                injected[minutes] = real[places.astype(int)]
+        computed = np.flatnonzero(measured & np.isfinite(noise))
+        for day in filter(len, np.array_split(computed, DEGRADATION_MINUTES // DAY)):
+            middle = day[len(day) // 2]
+            injected[day] = meter.logged(injected[day], middle, noise[day], is_inner[day], random)
+        return np.where(measured, injected, np.float32(np.nan))
+
+    def _spells(self, avoids_repeats: bool) -> Iterator[_Spell]:
+        onset, end, is_gap = self._onset, self._end, np.isnan(self._held)
+        duty = self._on[self._week].sum() / (~is_gap[self._week]).sum()
+        runs, gaps = np.array(spans_of(self._on)), np.cumsum(is_gap)
+        cycles = np.column_stack([runs[:-1], runs[1:, 0]])
+        cycles = cycles[gaps[cycles[:, 2]] == gaps[cycles[:, 0]]]
+        later, uses = runs[runs[:, 0] >= onset, 0], (cycles[:, 0] < onset).astype(int)
+        now = float(later[0] if len(later) and len(cycles) else end)
+        while now < end:
+            costs = np.abs(cycles[:, 0] - now)  # the clocks stay aligned
+            if avoids_repeats:  # where the nearest is used up, take that hour of another day
+                costs = np.abs((costs + DAY / 2) % DAY - DAY / 2) + costs / 24 + uses * _USED_COST
+            start, stop, next_start = cycles[at := costs.argmin()]
+            capacity, load, _ = 1 + np.array(self._kind) * (now - onset) / DEGRADATION_MINUTES
+            spare = capacity - duty * load
+            run = min((stop - start) * (1 - duty) / spare, end - now) if spare > 0 else end - now
+            rest = (next_start - stop) / load
+            first, middle, last = round(now), round(now + run), round(now + run + rest)
+            yield _Spell(slice(start, stop), np.arange(first, middle), True, uses[at] > 0)
+            yield _Spell(slice(stop, next_start), np.arange(middle, last), False, uses[at] > 0)
+            uses[at] += not is_gap[first : last + 1].all()
+            now = now + run + rest
+
+    def _gained(self, values: Watts, minutes: NDArray[np.int64]) -> Watts:
+        gains = 1 + self._kind.power * (minutes - self._onset) / DEGRADATION_MINUTES
+        return np.asarray(self._standby + (values - self._standby) * gains)
 
 
-def _stretched(values: Power, length: int) -> Power:
-    """The first and the last minute hold a start or a stop, so only those between are repeated."""
-    if min(len(values), length) < 3:
-        return np.asarray(values[np.linspace(0, len(values) - 1, length).round().astype(int)])
-    inner = np.linspace(1, len(values) - 2, length - 2).round().astype(int)
-    return np.asarray(values[[0, *inner, -1]])
+def _places(count: int, length: int) -> Watts:
+    """Where `length` readings lie among `count`. The first and last hold a start or a stop."""
+    if min(count, length) < 3:
+        return np.linspace(0, count - 1, length).round()
+    return np.array([0, *np.linspace(1, count - 2, length - 2), count - 1])

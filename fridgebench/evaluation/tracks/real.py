@@ -7,6 +7,7 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
+from numpy.random import RandomState
 
 from fridgebench.data.episodes import Episode
 from fridgebench.data.fleet import Fleet
@@ -16,8 +17,9 @@ from fridgebench.errors import FridgeBenchError, require_whole
 from fridgebench.evaluation.tracks.fault_injection import (
     DEGRADATION_MINUTES,
     STRENGTHS,
+    Injector,
+    Power,
     drawn_faults,
-    inject,
     scheduled_faults,
 )
 from fridgebench.evaluation.tracks.track import Track
@@ -27,6 +29,11 @@ from fridgesim.draws import Draws
 from fridgesim.outputs import DAY, HOUR, YEAR
 
 _NOTE = "The faults are injected by a rule, and the real records are assumed to be healthy."
+_FLAWS = {
+    1: " In this first version of the track, a periodic alert that reads no sensor scores up to "
+    "0.8.",
+    2: " In this second version of the track, the digits of the power give a fault away.",
+}
 # A fault is injected for each week of record, which would reward periodic alerts. So a false alert
 # counts four times, as if the fridge failed every four weeks, like the paper's.
 _WEEKS_PER_FAILURE = 4
@@ -38,17 +45,13 @@ class Real(Track):
     False alerts are counted on the original records, and detections on their faulty copies.
     """
 
-    version = 2
+    version = 3
     needs_recordings = True
 
     def __init__(self, *arguments: Any, **settings: Any) -> None:
         super().__init__(*arguments, **settings)
-        self.note = _NOTE
-        if require_whole("track.version", self.version, 1, Real.version) == 1:
-            self.note += (
-                " In this first version of the track, a periodic alert that reads no sensor "
-                "scores up to 0.8."
-            )
+        version = require_whole("track.version", self.version, 1, Real.version)
+        self.note = _NOTE + _FLAWS.get(version, "")
 
     def prepare(self, fleet: Fleet) -> Fleet:
         """`origin["planted"]` names the record behind each copy."""
@@ -62,6 +65,8 @@ class Real(Track):
             )
         if left_out := [fridge.name for fridge in imported if fridge not in records]:
             warn(f"Excluded, as they have a logged failure or no power_w: {', '.join(left_out)}")
+        if self.version >= 3:  # as their copies are: in memory, and with no other sensor
+            records = [_with_power(one, one.name, _power(one)) for one in records]
         seed = fleet.origin.get("seed") or 0
         copies = {
             one: record.name
@@ -84,11 +89,11 @@ class Real(Track):
         return nameless
 
     def units(self, tallies: Sequence[Tally], fleet: Fleet) -> list[Tally]:
-        planted, years = fleet.origin["planted"], fleet.origin["watched_years"]
+        source, years = fleet.origin["planted"], fleet.origin["watched_years"]
         return [
             replace(
                 one,
-                events=[e for t in tallies if planted.get(t.fridge.name) == name for e in t.events],
+                events=[e for t in tallies if source.get(t.fridge.name) == name for e in t.events],
                 watched_years=years[name],
                 false_alert_cost=FALSE_ALERT_COST
                 * (1 if self.version == 1 else _WEEKS_PER_FAILURE),
@@ -116,26 +121,30 @@ class Real(Track):
         return {"real": real}
 
     def _copies(self, record: Fridge, number: int, seed: int) -> Iterator[Fridge]:
-        values, measured = record.readings.column("power_w")
-        power, stem = np.where(measured, values, np.float32(np.nan)), record.name[:30].strip(" .-")
+        power, stem = _power(record), record.name[:30].strip(" .-")
+        draws = Draws(seed, record.name, "injected faults")
         if self.version == 1:
             faults = {f"{f.code} from day {f.onset // DAY}": f for f in scheduled_faults(power)}
         else:
-            drawn = drawn_faults(power, Draws(seed, record.name, "injected faults"))
-            faults = {f"copy {at:03d}": fault for at, fault in enumerate(drawn, start=1)}
-        for label, (onset, code, strength) in faults.items():
-            failure = Episode(
-                onset + DEGRADATION_MINUTES,
-                onset + DEGRADATION_MINUTES + 1,
-                onset,
-                code,
-                "Injected",
-                f"{strength:g}",
-            )
-            samples = inject(power, onset, faults[label].kind)[:, None]
-            yield Fridge(
-                f"{stem} {number} {label}", "target", record.start, ["power_w"], samples, [failure]
-            )
+            faults = {f"copy {at:03d}": f for at, f in enumerate(drawn_faults(power, draws), 1)}
+        for label, fault in faults.items():
+            onset, code, strength = fault
+            injector, end = Injector(power, onset, fault.kind), onset + DEGRADATION_MINUTES
+            if self.version < 3:
+                injected, repair = injector.scaled(), end + 1
+            else:  # a failure that took any time would show in `Readings.running`
+                injected, repair = injector.metered(RandomState(draws.integer(0, 2**31))), end
+            failure = Episode(end, repair, onset, code, "Injected", f"{strength:g}")
+            yield _with_power(record, f"{stem} {number} {label}", injected, failure)
+
+
+def _power(record: Fridge) -> Power:
+    values, measured = record.readings.column("power_w")
+    return np.where(measured, values, np.float32(np.nan))
+
+
+def _with_power(record: Fridge, name: str, power: Power, *failures: Episode) -> Fridge:
+    return Fridge(name, "target", record.start, ["power_w"], power[:, None], failures)
 
 
 def _found(events: Sequence[Event]) -> dict[str, Any]:
