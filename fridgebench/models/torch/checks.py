@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from fridgebench.data.fridge import is_in_field
+from fridgebench.data.fridge import is_in_field, provenance
 from fridgebench.dataset.items import Batch
 from fridgebench.dataset.streaming.stream import FridgeStream
 from fridgebench.dataset.windows import FridgeDataset
@@ -209,7 +209,8 @@ def pretraining_of(network: nn.Module, dataset: FridgeDataset | FridgeStream) ->
     if altered == "randomly":
         warnings.warn("The dataset's random transform is not applied in scoring.", stacklevel=3)
     if isinstance(dataset, FridgeDataset):
-        in_field, count = any(map(is_in_field, dataset.fleet.select("fit"))), 0
+        fridges, said = dataset.fleet.select("fit"), dataset.fleet.origin.get("field")
+        in_field, count = any(is_in_field(f) if provenance(f) else said for f in fridges), 0
     else:  # a stream that has served nothing is a stand-in for the one used in training
         in_field, count = any(kind.spec.field for kind in dataset.kinds), dataset.fridges_served
     earlier = carried_by(network)
