@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from fridgebench.data.fridge import is_in_field, provenance
+from fridgebench.data.fridge import is_in_field
 from fridgebench.dataset.items import Batch
 from fridgebench.dataset.streaming.stream import FridgeStream
 from fridgebench.dataset.windows import FridgeDataset
@@ -210,9 +210,10 @@ def pretraining_of(network: nn.Module, dataset: FridgeDataset | FridgeStream) ->
         warnings.warn("The dataset's random transform is not applied in scoring.", stacklevel=3)
     if isinstance(dataset, FridgeDataset):
         fridges, said = dataset.fleet.select("fit"), dataset.fleet.origin.get("field")
-        in_field, count = any(is_in_field(f) if provenance(f) else said for f in fridges), 0
+        in_field, count = bool(said) or any(map(is_in_field, fridges)), 0
     else:  # a stream that has served nothing is a stand-in for the one used in training
-        in_field, count = any(kind.spec.field for kind in dataset.kinds), dataset.fridges_served
+        in_field = any(kind.spec.field for kind in dataset.kinds)
+        count = dataset.fridges_served * max(dataset.state_dict()["ranks"], 1)  # it counts one's
     earlier = carried_by(network)
     return {
         "pretrained_on": dataset.fridge_names,
