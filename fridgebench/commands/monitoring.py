@@ -162,7 +162,7 @@ def _limits(given: list[str]) -> dict[str, float]:
 
 def _open_model(folder: Path | None) -> "SavedModel":
     from fridgebench.models.saving import load_model
-    from fridgebench.monitoring.adapting import alert_threshold
+    from fridgebench.monitoring.live import alert_threshold
 
     if folder is not None and not Path.cwd().is_relative_to(folder.resolve()):
         sys.path.append(str(Path.cwd()))  # where the experiment found a user's own model

@@ -13,8 +13,7 @@ from fridgebench.data.fridge import Fridge, in_memory
 from fridgebench.data.readings import FIRST_WEEK
 from fridgebench.models.interface import capabilities
 from fridgebench.models.saving import SavedModel
-from fridgebench.monitoring.adapting import alert_threshold
-from fridgebench.monitoring.live import SILENT, Hour, Monitor
+from fridgebench.monitoring.live import SILENT, Hour, Monitor, alert_threshold
 from fridgebench.monitoring.rules import checked_limits
 from fridgesim.outputs import HOUR, SENSORS
 

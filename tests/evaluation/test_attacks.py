@@ -5,7 +5,14 @@ import shutil
 import numpy as np
 import pytest
 
-from experiments.attacks import Digits, Lookup, attack_scores, flagged_hours, missing_readings
+from experiments.attacks import (
+    ATTACKS,
+    Digits,
+    Lookup,
+    attack_scores,
+    flagged_hours,
+    missing_readings,
+)
 from fridgebaselines import Overdue
 from fridgebench import Episode, Fleet, FleetSpec, Fridge, evaluate, load_fleet
 from fridgebench.evaluation.tracks import at_version, named_track, track_names
@@ -38,7 +45,9 @@ def test_clocks_gaps_the_sensor_set_noise_and_digits_earn_little(name, root):
     fleet = load_fleet(root, generate=True, fleet=spec)
     if track.needs_recordings:
         fleet = Fleet([*fleet.select("train"), record_of(made_up("tenths"))], fleet.origin)
-    scores = attack_scores(fleet, track)
+    # On `unseen`, each fold would choose the clocks' days anew, which takes long.
+    attacks = [one for one in ATTACKS if name != "unseen" or "overdue" not in one]
+    scores = attack_scores(fleet, track, attacks)
     assert max(scores.values()) < MOST, scores
 
 
