@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import expit
 
-from fridgebaselines.features.columns import evidence_column_names, evidence_columns
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.series import Flags, Floats
-from fridgebaselines.features.summary import Summary
+from fridgebaselines.features.summary import Summary, evidence_column_names, evidence_columns
 from fridgebaselines.features.threads import one_blas_thread
 from fridgebaselines.shared.examples import Examples, reduced_examples
 from fridgebaselines.shared.posterior import (

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from fridgebaselines.features.columns import VIEWS
 from fridgebaselines.features.series import Floats
 from fridgebaselines.features.signals import SIGNALS
-from fridgebaselines.features.summary import Summary
+from fridgebaselines.features.summary import VIEWS, Summary
 from fridgebaselines.shared.examples import sample_hours
 from fridgebaselines.shared.forests import forest_sums, grow_weighted
 from fridgebaselines.shared.signal_model import Head, SignalModel

@@ -1,18 +1,22 @@
-"""A mask-aware recurrent network, trained through `FridgeDataset`."""
+"""A mask-aware recurrent network, trained through `FridgeDataset`.
+
+Its features come from hourly means alone. Each sensor is explained by what the fridge was doing in
+that hour and the one before, through a regression on the fridge's own healthy hours. The residual
+is the feature.
+"""
 
 import copy
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
 from scipy.signal import lfilter
 from torch import Tensor, nn
 
-from fridgebaselines.features.hourly import CHANNELS, HourlyReference, RecentLevel
-from fridgebaselines.features.reference_week import REFERENCE_HOURS, ReferenceWeek
-from fridgebaselines.features.series import Floats, all_hour
+from fridgebaselines.features.residuals import REFERENCE_HOURS, ReferenceWeek
+from fridgebaselines.features.series import Flags, Floats, all_hour
 from fridgebaselines.features.signals import SETTLING_MINUTES
 from fridgebaselines.features.threads import one_torch_thread
 from fridgebaselines.shared.signal_model import healthy_past
@@ -33,6 +37,87 @@ _BATCH_SIZE = 64
 _BURN_IN_HOURS = 8  # a window may start inside a degradation, with no context to detect it
 _SETTLING_HOURS = SETTLING_MINUTES // HOUR
 _SMOOTHING = 2 / 25  # as steady as a mean of 24 hours
+_LEAST_HOURS = 48
+_RIDGE = 0.01
+_LEVEL_HOURS = 120
+
+_AMBIENT, _CONDENSER = map(SENSORS.index, ("ambient_temp_c", "condenser_temp_c"))
+_COMPRESSOR, _DEFROST, _DOOR = map(
+    SENSORS.index, ("compressor_state", "defrost_state", "door_open")
+)
+_CABINETS = [SENSORS.index("temp_fridge_c"), SENSORS.index("temp_freezer_c")]
+# Running totals reveal the time, and the others are uninformative or duplicate another sensor.
+_UNUSED = (
+    *("energy_kwh", "door_open_count", "ambient_temp_c", "ambient_humidity_percent"),
+    *("door_open", "door_open_duration", "defrost_state", "duty_cycle", "frost_thickness_mm"),
+)
+CHANNELS = tuple(name for name in SENSORS if name not in _UNUSED)
+_COLUMNS = [SENSORS.index(name) for name in CHANNELS]
+
+
+class HourlyReference(NamedTuple):
+    weights: Floats  # [inputs, channels]
+    deviations: Floats  # [channels]; NaN for one that the reference lacks
+    typical: Floats  # [sensors]; stands in for a missing input
+
+    @classmethod
+    def fit(cls, means: Floats, healthy: Flags) -> Self:
+        """`means` is `[hours, 24]`, NaN where unmeasured."""
+        typical = np.ma.masked_invalid(means[healthy]).mean(axis=0).filled(0.0)
+        inputs, outputs = _inputs(means, typical)[healthy[1:]], _outputs(means)[1:][healthy[1:]]
+        weights = np.zeros((inputs.shape[1], len(CHANNELS)))
+        deviations = np.full(len(CHANNELS), np.nan)
+        for at, column in enumerate(_COLUMNS):
+            seen = np.isfinite(outputs[:, at])
+            if seen.sum() < _LEAST_HOURS:
+                continue
+            design, wanted = inputs[seen] * _may_explain(column), outputs[seen, at]
+            gram = design.T @ design
+            penalty = np.diag(_RIDGE * np.diag(gram) * (np.arange(len(gram)) > 2) + 1e-6)
+            weights[:, at] = np.linalg.solve(gram + penalty, design.T @ wanted)
+            deviation = np.std(wanted - design @ weights[:, at])
+            deviations[at] = deviation if deviation > 1e-5 * np.abs(wanted).mean() else np.nan
+        return cls(weights, deviations, typical)
+
+    def z_scores(self, means: Floats) -> Floats:
+        """`[..., hours - 1, channels]` for each hour but the first; NaN where unmeasured."""
+        expected = _inputs(means, self.typical) @ self.weights
+        return np.asarray((_outputs(means)[..., 1:, :] - expected) / self.deviations)
+
+
+class RecentLevel:
+    """Subtracts each channel's moving mean from its z-score, to remove seasons and slow drift."""
+
+    def __init__(self) -> None:
+        self._sums = np.zeros((2, 1, len(CHANNELS)))
+
+    def take_off(self, z: Floats) -> Floats:
+        """The next hours' `[hours, channels]` z-scores, minus the moving mean."""
+        seen = np.stack([np.clip(np.nan_to_num(z), -6, 6), np.isfinite(z)])
+        sums, self._sums = lfilter([1], [1, 1 / _LEVEL_HOURS - 1], seen, axis=1, zi=self._sums)
+        return np.asarray(z - sums[0] / np.maximum(sums[1], 1))
+
+
+def _outputs(means: Floats) -> Floats:
+    outputs = means.astype(np.float64)
+    outputs[..., _CONDENSER] -= outputs[..., _AMBIENT]
+    return outputs[..., _COLUMNS]
+
+
+def _inputs(means: Floats, typical: Floats) -> Floats:
+    centred = np.nan_to_num(means - typical)
+    now, before = centred[..., 1:, :], centred[..., :-1, :]
+    duty = now[..., _COMPRESSOR] + typical[_COMPRESSOR]
+    states = (now[..., _DEFROST], now[..., _DOOR], before[..., _DEFROST], before[..., _COMPRESSOR])
+    cabinets = [hour[..., at] for hour in (now, before) for at in _CABINETS]
+    warmth = now[..., _AMBIENT] * duty
+    return np.stack([np.ones_like(duty), now[..., _COMPRESSOR], *states, *cabinets, warmth], -1)
+
+
+def _may_explain(column: int) -> Flags:
+    """Which of the inputs a sensor may use: never itself."""
+    sources = [-1, _COMPRESSOR, -1, -1, -1, _COMPRESSOR, *_CABINETS, *_CABINETS, _COMPRESSOR]
+    return np.array([source != column for source in sources])
 
 
 class _Network(nn.Module):

@@ -7,9 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import expit
 
-from fridgebaselines.features.changes import MEMORY_DAYS, changes, plug_and_thermometer
+from fridgebaselines.features.changes import (
+    MEMORY_DAYS,
+    changes,
+    describe_changes,
+    plug_and_thermometer,
+)
 from fridgebaselines.features.series import Flags, Floats
-from fridgebaselines.features.wording import describe_changes
 from fridgebaselines.shared.examples import warn_without_sensors
 from fridgebaselines.shared.forests import Forest, forest_sums, grow
 from fridgebench import Fridge, FridgeBenchError, Readings, load_model

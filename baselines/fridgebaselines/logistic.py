@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import expit
 
-from fridgebaselines.features.columns import deviation_column_names, deviation_columns
 from fridgebaselines.features.series import Floats
-from fridgebaselines.features.summary import Summary
+from fridgebaselines.features.summary import Summary, deviation_column_names, deviation_columns
 from fridgebaselines.features.threads import one_blas_thread
 from fridgebaselines.shared.examples import Examples, sample_hours, sample_hours_by_fridge, thinned
 from fridgebaselines.shared.posterior import Hours, maximise_posterior, standard_errors

@@ -1,19 +1,25 @@
-"""The baseline that also predicts the fault type and the remaining life."""
+"""The baseline that also predicts the fault type and the remaining life.
+
+It matches the last days to each fault's degradation trajectory. A hypothesis is a fault type, a
+duration and an age, and each hour updates the log likelihood of all.
+"""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fridgebaselines.autologistic import Autologistic
-from fridgebaselines.features.residuals import residuals_of
-from fridgebaselines.features.series import Floats
+from fridgebaselines.features.likelihood import episode_weights
+from fridgebaselines.features.residuals import Residuals, residuals_of
+from fridgebaselines.features.series import Flags, Floats, Rows
 from fridgebaselines.features.threads import one_blas_thread
-from fridgebaselines.features.trajectories import Followed, Trajectories, follow, learn_trajectories
 from fridgebaselines.shared.examples import training_residuals
 from fridgebench import Fridge, FridgeBenchError, Readings
 from fridgebench.toolkit import LIFE_QUANTILES, cross_validation_folds, hourly_truth, spans_of
+from fridgesim.compiling import compiled
+from fridgesim.outputs import HOUR
 
 _LEVELS = np.array(LIFE_QUANTILES)
 # On the sampled fleets of the seeds 100 to 102, coverage on new fridges was 5 points higher.
@@ -23,6 +29,29 @@ _SLACK_HOURS = 2.0
 _FOLDS = 17
 _SAMPLES_PER_FAILURE = 60
 _ALERTING_EVIDENCE = 6.0  # remaining life is evaluated at alerts, so it is calibrated there too
+
+_STAGES = 64
+_POWERS = np.array([0.7, 1.5, 3.0])
+_MOST_LENGTHS = 12
+_SIGNIFICANT_Z = 4.0
+_POOLED_HOURS = 24
+_LEAST_LOG_RATIO = 1.0  # below this, no fault is detected and the estimate is that of an onset
+_BLOCK_HOURS = 2048
+
+
+class Trajectories(NamedTuple):
+    codes: list[str]
+    shifts: Floats  # [faults, stages, signals]
+    disagreement: Floats  # [signals]: the variance of a shift between failures
+    lengths: NDArray[np.int64]  # [faults, lengths] in hours, equally likely
+
+
+class Followed(NamedTuple):
+    """Each hour's likeliest fault, its log-likelihood ratio, and remaining-life quantiles."""
+
+    faults: Rows
+    evidence: Floats
+    left: Floats
 
 
 class Prognostic(Autologistic):
@@ -86,11 +115,6 @@ class Prognostic(Autologistic):
         return follow(self.courses, residuals_of(readings, self.baseline), _LEVELS)
 
 
-def _trajectories(fridges: Sequence[Fridge]) -> Trajectories:
-    pairs = zip(training_residuals(fridges), fridges, strict=True)
-    return learn_trajectories((packed.unpacked(), fridge.episodes) for packed, fridge in pairs)
-
-
 def _reach(left: Floats) -> Floats:
     return np.asarray(left - left[:, :1] + _SLACK_HOURS * np.array([0, -1, 1]))
 
@@ -104,3 +128,94 @@ def _needed_stretches(trajectories: Trajectories, fridge: Fridge) -> Iterator[Fl
         if len(seen):
             at = slice(first + seen[0], end, 24)
             yield ((truth[at] - left[at, 0])[:, None] / _reach(left[at])[:, 1:]).max(axis=1)
+
+
+def _trajectories(fridges: Sequence[Fridge]) -> Trajectories:
+    by_fault: dict[str, list[tuple[Floats, Floats]]] = {}
+    for packed, fridge in zip(training_residuals(fridges), fridges, strict=True):
+        score, information, _ = packed.unpacked()
+        for episode in fridge.episodes:
+            span = slice(max(0, episode.onset // HOUR), episode.failure_start // HOUR)
+            if len(score[span]):
+                own = by_fault.setdefault(episode.fault_code, [])
+                own.append((score[span].copy(), information[span].copy()))
+    codes, levels = sorted(by_fault), (np.arange(_MOST_LENGTHS) + 0.5) / _MOST_LENGTHS
+    shifts, variances = zip(*(_fit_trajectory(by_fault[code]) for code in codes), strict=True)
+    hours = [[len(score) for score, _ in by_fault[code]] for code in codes]
+    lengths = np.array([np.quantile(own, levels) for own in hours]).round().astype(np.int64)
+    return Trajectories(codes, np.array(shifts), np.mean(variances, axis=0), lengths)
+
+
+def _curves(count: int) -> Floats:
+    return np.asarray(((np.arange(count) + 0.5) / count)[:, None] ** _POWERS)
+
+
+def _fit_trajectory(episodes: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    """Each signal's shift by stage, and the variance of its mean between failures."""
+    grams = np.array([np.einsum("ha,hb,hs->sab", *[_curves(len(i))] * 2, i) for _, i in episodes])
+    moments = np.array([score.T @ _curves(len(score)) for score, _ in episodes])
+    precision = grams[:, :, 0, 0]
+    share = episode_weights(precision)
+    gram, moment = np.einsum("es,esab->sab", share, grams), np.einsum("es,esa->sa", share, moments)
+    ridge = (1e-4 * gram[:, :1, :1] + 1e-12) * np.eye(len(_POWERS))
+    weights = np.linalg.solve(gram + ridge, moment[..., None])[..., 0]
+    weights *= ((weights * moment).sum(axis=1) > _SIGNIFICANT_Z**2)[:, None]
+    misfit = moments[..., 0] - np.einsum("esa,sa->es", grams[:, :, 0], weights)
+    known = np.maximum(precision, 1e-12)
+    excess = ((misfit / known) ** 2 - 1 / known) * (precision > 0) * share * precision
+    variance = excess.sum(axis=0) / np.maximum((share * precision).sum(axis=0), 1e-12)
+    return _curves(_STAGES) @ weights.T, variance.clip(0)
+
+
+def follow(trajectories: Trajectories, residuals: Residuals, levels: Floats) -> Followed:
+    score, information, restart = residuals
+    shifts = trajectories.shifts.reshape(-1, score.shape[1])
+    weights = np.concatenate([shifts, -0.5 * shifts**2], axis=1).T
+    trust = 1 / (1 + _POOLED_HOURS * information * trajectories.disagreement)
+    seen = np.concatenate([score * trust, information * trust], axis=1)
+    sums = np.full((*trajectories.lengths.shape, trajectories.lengths.max()), -np.inf)
+    hours = len(seen)
+    found = Followed(np.zeros(hours, np.intp), np.zeros(hours), np.zeros((hours, len(levels))))
+    for first in range(0, len(seen), _BLOCK_HOURS):
+        at = slice(first, first + _BLOCK_HOURS)
+        ratios = (seen[at] @ weights).reshape(-1, *trajectories.shifts.shape[:2])
+        answers = found.faults[at], found.evidence[at], found.left[at]
+        _follow(ratios, restart[at], trajectories.lengths, levels, sums, *answers)
+    return found
+
+
+@compiled
+def _follow(
+    ratios: Floats,
+    restart: Flags,
+    lengths: NDArray[np.int64],
+    levels: Floats,
+    sums: Floats,
+    faults: Rows,
+    evidence: Floats,
+    left: Floats,
+) -> None:
+    stages = np.zeros(sums.shape, np.intp)
+    for fault, kind in np.ndindex(lengths.shape):
+        for age in range(lengths[fault, kind]):
+            stages[fault, kind, age] = (age + 0.5) / lengths[fault, kind] * ratios.shape[2]
+    for hour in range(len(ratios)):
+        if restart[hour]:
+            sums[:] = -np.inf
+        best = -np.inf
+        for fault, kind in np.ndindex(lengths.shape):
+            own, gains, stage = sums[fault, kind], ratios[hour, fault], stages[fault, kind]
+            earlier, highest = 0.0, -np.inf
+            for age in range(lengths[fault, kind]):
+                earlier, own[age] = own[age], earlier + gains[stage[age]]
+                highest = max(highest, own[age])
+            if highest > best:
+                best, faults[hour] = highest, fault
+        evidence[hour] = best
+        mass, usual = np.zeros(sums.shape[2]), lengths[faults[hour]]
+        for kind, length in enumerate(usual):
+            if best < _LEAST_LOG_RATIO:
+                mass[length - 1] += 1
+            else:
+                mass[:length] += np.exp(sums[faults[hour], kind, :length] - best)[::-1]
+        left[hour] = np.searchsorted(np.cumsum(mass), levels * mass.sum()) + 0.5

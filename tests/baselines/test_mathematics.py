@@ -14,7 +14,7 @@ from fridgebaselines.features.likelihood import filter_stages
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.signals import SIGNALS
 from fridgebaselines.features.summary import WINDOW_HOURS, SummaryStream
-from fridgebaselines.features.trajectories import Trajectories, follow
+from fridgebaselines.prognostic import Trajectories, follow
 from fridgebaselines.shared.forests import export_forest, forest_sums, grow_weighted
 from fridgebaselines.shared.posterior import MEMORY_RATE, Hours, maximise_posterior, standard_errors
 

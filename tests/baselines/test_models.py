@@ -26,7 +26,7 @@ def test_every_model_has_a_config():
 
 @pytest.mark.parametrize("name", sorted(CONFIGS))
 def test_a_config_repeats_its_classes_defaults_and_conforms(name, monkeypatch):
-    monkeypatch.setattr("fridgebaselines.features.states._STEPS", 5)  # of statenet's gate
+    monkeypatch.setattr("fridgebaselines.statenet._STEPS", 5)  # of statenet's gate
     if name == "chronos":
         pytest.importorskip("chronos")
     configured = build_model(CONFIGS[name])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fridgebaselines import Autologistic
-from fridgebaselines.features.outliers import OutlierFilter
+from fridgebaselines.features.drift import OutlierFilter
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.signals import SIGNALS
 from fridgebench import FleetSpec, Monitor, load_fleet, load_model

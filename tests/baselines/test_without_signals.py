@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fridgebaselines import Chronos, Statenet
-from fridgebaselines.features.states import spread_so_far
+from fridgebaselines.statenet import spread_so_far
 from fridgebench import Fridge, FridgeBenchError
 from tests.support import DAY, START
 

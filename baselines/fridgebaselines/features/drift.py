@@ -1,4 +1,4 @@
-"""Removing sensor drift from a fridge's residuals.
+"""Removing outliers, level shifts and sensor drift from a fridge's residuals.
 
 Each signal's healthy level is modelled as a random walk, and tracked by a Kalman filter. While the
 fridge is healthy, the filter's innovations are white noise of known variance, with or without
@@ -12,11 +12,15 @@ import numpy as np
 from scipy.special import softmax
 
 from fridgebaselines.features.likelihood import Signatures
-from fridgebaselines.features.outliers import OutlierFilter
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.series import Flags, Floats
 from fridgebaselines.features.signals import SIGNALS
 from fridgesim.compiling import compiled
+
+_JUMP_Z = 4.5
+_LEVEL_HOURS = 8
+_STEP_HOURS = 30  # longer than a sensor stays stuck
+_SEEN_SELDOM = SIGNALS.index("heater current")  # wear moves it far between two defrosts
 
 _GAINS = np.array([0, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64])
 # prior odds of 1:1 that there is no drift
@@ -33,6 +37,50 @@ _BASELINE_AGE_HOURS = 300.0  # the level's uncertainty when the filter starts
 _LARGEST_Z = 3.5
 _LEAST_HOURS = 10
 _CALM_HOURS, _CHANCE_OUTLIERS = 3 * 168, 1
+
+
+class OutlierFilter:
+    """Discards one-hour outliers, and subtracts a lasting level shift from then on.
+
+    Wear is gradual; a stuck sensor or a turned dial is not. Each filtered signal is then weighted
+    by its `trust`, from 0 to 1.
+    """
+
+    def __init__(self, trust: Floats | float = 1.0) -> None:
+        self._trust = trust
+        self._memory = np.zeros((6, len(SIGNALS)))
+
+    def update(self, residuals: Residuals) -> Residuals:
+        score, information = np.array([residuals.score, residuals.information], np.float64)
+        _drop_jumps(score, information, residuals.restart, self._memory)
+        return Residuals(score * self._trust, information * self._trust, residuals.restart)
+
+
+@compiled
+def _drop_jumps(score: Floats, information: Floats, restart: Flags, memory: Floats) -> None:
+    level, weight, offset, odd_score, odd_weight, odd_hours = memory
+    for hour in range(len(score)):
+        if restart[hour]:
+            memory[:] = 0.0
+            continue
+        for at in range(score.shape[1]):
+            seen = information[hour, at]
+            if seen <= 0 or at == _SEEN_SELDOM:
+                continue
+            score[hour, at] -= offset[at] * seen
+            jump = score[hour, at] / seen - level[at] / weight[at] if weight[at] else 0.0
+            if not weight[at] or abs(jump) <= _JUMP_Z * math.sqrt(1 / seen + 1 / weight[at]):
+                level[at] += score[hour, at] - level[at] / _LEVEL_HOURS
+                weight[at] += seen - weight[at] / _LEVEL_HOURS
+                memory[3:, at] = 0.0
+                continue
+            odd_score[at] += score[hour, at]
+            odd_weight[at] += seen
+            odd_hours[at] += 1
+            score[hour, at] = information[hour, at] = 0.0
+            if odd_hours[at] >= _STEP_HOURS:
+                offset[at] += odd_score[at] / odd_weight[at] - level[at] / weight[at]
+                memory[3:, at] = 0.0
 
 
 class Drift(NamedTuple):
@@ -58,7 +106,7 @@ class DriftFilter:
 
     def __init__(self, drift: Drift) -> None:
         self._drift = drift
-        self._outlier_filter = OutlierFilter(np.ones(len(SIGNALS)))
+        self._outlier_filter = OutlierFilter()
         self._memory = np.zeros((2, len(SIGNALS)))
 
     def update(self, residuals: Residuals) -> Residuals:
@@ -75,7 +123,7 @@ def estimate_drift(past: Residuals, healthy: Flags) -> Drift | None:
     """
     ones, kept = np.ones(len(SIGNALS)), healthy[:, None]
     given = Residuals(past.score * kept, past.information * kept, past.restart)
-    past = OutlierFilter(ones).update(given)
+    past = OutlierFilter().update(given)
     outliers = np.count_nonzero(given.information) - np.count_nonzero(past.information)
     hours = np.maximum(np.count_nonzero(past.information, axis=0), 1)
     hourly_information = np.maximum(past.information.sum(axis=0) / max(healthy.sum(), 1), 1e-12)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fridgebaselines.features.baseline import Baseline, fit_baseline
-from fridgebaselines.features.reference_week import REFERENCE_HOURS, ReferenceWeek
 from fridgebaselines.features.series import CONTEXT_MINUTES, Flags, Floats, Rows, all_hour, delayed
 from fridgebaselines.features.signals import SETTLING_MINUTES, SIGNALS, observe
 from fridgebench import Readings
-from fridgebench.toolkit import cached, joined
+from fridgebench.toolkit import FIRST_WEEK, cached, joined, spans_of
 from fridgesim.outputs import DAY, HOUR
 
+REFERENCE_HOURS = FIRST_WEEK // HOUR
 _BLOCK_MINUTES = 64 * DAY
 
 
@@ -34,6 +34,25 @@ def blocks(readings: Readings) -> Iterator[Readings]:
     end = readings.hours * HOUR
     for first in range(0, end, _BLOCK_MINUTES):
         yield readings[first : min(first + _BLOCK_MINUTES, end)]
+
+
+class ReferenceWeek:
+    """Counts a fridge's first 168 hours that have readings, from which its baseline comes."""
+
+    hours = 0
+
+    def take(self, has_readings: Flags) -> int:
+        """How many of these next hours, the empty ones too, fall in the week."""
+        counted = self.hours + np.cumsum(has_readings)
+        taken = min(int(np.searchsorted(counted, REFERENCE_HOURS)) + 1, len(counted))
+        self.hours += int(has_readings[:taken].sum())
+        return taken
+
+    def limitation(self) -> str:
+        return (
+            f"Too little history: the model learns a fridge's normal from {REFERENCE_HOURS} hours "
+            f"with readings, and has {self.hours}."
+        )
 
 
 class ResidualStream:
@@ -76,10 +95,9 @@ class ResidualStream:
         # One empty hour stands in for a gap of any length.
         follows = delayed(has_readings)
         follows[0] = self._last_hour_had_readings
-        kept = np.pad((has_readings | follows)[:hours], 1)
-        for first, last in np.flatnonzero(np.diff(kept)).reshape(-1, 2) * HOUR:
-            clock = np.arange(first, last) + self._minute
-            self._reference.append((joined([readings[first:last]]), clock))
+        for first, end in spans_of((has_readings | follows)[:hours]):
+            clock = np.arange(first * HOUR, end * HOUR) + self._minute
+            self._reference.append((joined([readings[first * HOUR : end * HOUR]]), clock))
         self._last_hour_had_readings = bool(has_readings[hours - 1])
         if self.week.hours == REFERENCE_HOURS:
             parts, clocks = zip(*self._reference, strict=True)

@@ -6,20 +6,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fridgebaselines.features.drift import Drift, DriftFilter
+from fridgebaselines.features.drift import Drift, DriftFilter, OutlierFilter
 from fridgebaselines.features.likelihood import FLOOR, LikelihoodFilter, Signatures
-from fridgebaselines.features.outliers import OutlierFilter
 from fridgebaselines.features.residuals import Residuals
 from fridgebaselines.features.series import Flags, Floats, Rows, latest
 from fridgebaselines.features.signals import SIGNALS
 from fridgesim.compiling import compiled
 
+VIEWS = ("baseline", "recent past")
 WINDOW_HOURS = (6, 24, 72)
 _RECENT_LAG_HOURS = 48
 _RECENT_SPAN_HOURS = 240
 _LEAST_RECENT_HOURS = 24
-
 _LEAST_INFORMATION = 1e-6
+_Z_RAMPS = ((2.0, 5.0), (5.0, 15.0))
+_EVIDENCE_RAMPS = ((-6.0, -2.0), (-2.0, 2.0), (2.0, 6.0), (6.0, 14.0))
 
 
 class Summary(NamedTuple):
@@ -137,3 +138,47 @@ def _take_off_level(out: Floats, sums: Floats, firsts: Rows, lasts: Rows) -> Non
                 level = (score[last, signal] - score[first, signal]) / known
                 out[0, hour, signal] = sums[0, hour, signal] - level * sums[1, hour, signal]
                 out[1, hour, signal] = sums[1, hour, signal]
+
+
+def _ramp(values: Floats, low: float, high: float) -> Floats:
+    """0 up to `low` and 1 from `high` on: small changes are noise, and large ones saturate."""
+    return np.clip((values - low) / (high - low), 0, 1)
+
+
+def deviation_columns(summary: Summary, signals: list[str]) -> Floats:
+    """Signed ramps of each signal's z-score in each view and window; 0 for a missing signal."""
+    z = summary.z[..., [SIGNALS.index(name) for name in signals]].reshape(len(summary.z), -1)
+    return np.concatenate([np.sign(z) * _ramp(np.abs(z), *ramp) for ramp in _Z_RAMPS], axis=1)
+
+
+def evidence_columns(summary: Summary) -> Floats:
+    """Ramps of the log odds of any fault, and of the largest deviation, in each view."""
+    largest = np.abs(summary.z).max(axis=3).reshape(len(summary.z), -1)
+    return np.concatenate(
+        [_ramp(summary.evidence[:, :, 0], *ramp) for ramp in _EVIDENCE_RAMPS]
+        + [_ramp(largest, low + 1, high + 1) for low, high in _Z_RAMPS],
+        axis=1,
+    )
+
+
+def deviation_column_names(signals: list[str], views: int) -> list[str]:
+    return [
+        f"{signal}, {hours} h z-score, {low:g} to {high:g}, against {view}"
+        for low, high in _Z_RAMPS
+        for view in VIEWS[:views]
+        for hours in WINDOW_HOURS
+        for signal in signals
+    ]
+
+
+def evidence_column_names(views: int) -> list[str]:
+    return [
+        f"log odds of a fault, {low:g} to {high:g}, against {view}"
+        for low, high in _EVIDENCE_RAMPS
+        for view in VIEWS[:views]
+    ] + [
+        f"largest {hours} h z-score, {low + 1:g} to {high + 1:g}, against {view}"
+        for low, high in _Z_RAMPS
+        for view in VIEWS[:views]
+        for hours in WINDOW_HOURS
+    ]

@@ -5,10 +5,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from fridgebaselines.features.columns import VIEWS
 from fridgebaselines.features.residuals import residuals_of
 from fridgebaselines.features.signals import SIGNALS
-from fridgebaselines.features.summary import WINDOW_HOURS, SummaryStream
+from fridgebaselines.features.summary import VIEWS, WINDOW_HOURS, SummaryStream
 from fridgebaselines.features.threads import one_blas_thread
 from fridgebench import Readings
 from fridgebench.toolkit import cached

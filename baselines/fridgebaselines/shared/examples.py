@@ -12,9 +12,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fridgebaselines.features.baseline import Baseline
-from fridgebaselines.features.drift import Drift
+from fridgebaselines.features.drift import Drift, OutlierFilter
 from fridgebaselines.features.likelihood import Signatures
-from fridgebaselines.features.outliers import OutlierFilter
 from fridgebaselines.features.residuals import Residuals, residuals_of
 from fridgebaselines.features.series import Flags, Floats, Rows
 from fridgebaselines.features.signals import SETTLING_MINUTES, SIGNALS

@@ -16,11 +16,10 @@ from fridgebaselines.features.baseline import (
     SignalBaseline,
     fit_baseline,
 )
-from fridgebaselines.features.drift import Drift, estimate_drift
+from fridgebaselines.features.drift import Drift, OutlierFilter, estimate_drift
 from fridgebaselines.features.likelihood import Signatures, learn_signatures
-from fridgebaselines.features.outliers import OutlierFilter
-from fridgebaselines.features.reference_week import REFERENCE_HOURS
 from fridgebaselines.features.residuals import (
+    REFERENCE_HOURS,
     Residuals,
     ResidualStream,
     blocks,
