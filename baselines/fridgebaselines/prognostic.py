@@ -15,7 +15,7 @@ from fridgebaselines.features.likelihood import episode_weights
 from fridgebaselines.features.residuals import Residuals, residuals_of
 from fridgebaselines.features.series import Flags, Floats, Rows
 from fridgebaselines.features.threads import one_blas_thread
-from fridgebaselines.shared.examples import training_residuals
+from fridgebaselines.shared.examples import unpacked_residuals
 from fridgebench import Fridge, FridgeBenchError, Readings
 from fridgebench.toolkit import LIFE_QUANTILES, cross_validation_folds, hourly_truth, spans_of
 from fridgesim.compiling import compiled
@@ -75,10 +75,7 @@ class Prognostic(Autologistic):
         failing = [fridge for fridge in fridges if fridge.hourly_labels().any()][:_MOST_FRIDGES]
         needed: list[Floats] = []
         for fold in cross_validation_folds(failing, _FOLDS, lambda _: 1) if failing[1:] else ():
-            trajectories = _trajectories(fold.training)
-            needed += [
-                one for held in fold.held_out for one in _needed_stretches(trajectories, held)
-            ]
+            needed += _needed_stretches(_trajectories(fold.training), fold.held_out)
         if needed:  # each failure has equal weight, as in the scoring
             alike = [np.resize(one, _SAMPLES_PER_FAILURE) for one in needed]
             self.stretch = max(0.0, float(np.quantile(alike, _COVERAGE)))
@@ -99,10 +96,8 @@ class Prognostic(Autologistic):
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         model = super().from_state(state)
-        model.courses = Trajectories(*state["courses"])
-        if model.courses.lengths.min() < 1 or len(model.courses.lengths) != len(
-            model.courses.shifts
-        ):
+        model.courses = courses = Trajectories(*state["courses"])
+        if courses.lengths.min() < 1 or len(courses.lengths) != len(courses.shifts):
             raise FridgeBenchError(
                 "The model's degradation trajectories are damaged. Run its experiment again."
             )
@@ -119,21 +114,21 @@ def _reach(left: Floats) -> Floats:
     return np.asarray(left - left[:, :1] + _SLACK_HOURS * np.array([0, -1, 1]))
 
 
-def _needed_stretches(trajectories: Trajectories, fridge: Fridge) -> Iterator[Floats]:
+def _needed_stretches(trajectories: Trajectories, fridges: Sequence[Fridge]) -> Iterator[Floats]:
     """For each failure's daily alerts, the least widening at which the interval covers."""
-    (packed,), (_, truth) = training_residuals([fridge]), hourly_truth(fridge)
-    _, evidence, left = follow(trajectories, packed.unpacked(), _LEVELS)
-    for first, end in spans_of(np.isfinite(truth)):
-        seen = np.flatnonzero(evidence[first:end] > _ALERTING_EVIDENCE)
-        if len(seen):
-            at = slice(first + seen[0], end, 24)
-            yield ((truth[at] - left[at, 0])[:, None] / _reach(left[at])[:, 1:]).max(axis=1)
+    for residuals, fridge in unpacked_residuals(fridges):
+        _, truth = hourly_truth(fridge)
+        _, evidence, left = follow(trajectories, residuals, _LEVELS)
+        for first, end in spans_of(np.isfinite(truth)):
+            seen = np.flatnonzero(evidence[first:end] > _ALERTING_EVIDENCE)
+            if len(seen):
+                at = slice(first + seen[0], end, 24)
+                yield ((truth[at] - left[at, 0])[:, None] / _reach(left[at])[:, 1:]).max(axis=1)
 
 
 def _trajectories(fridges: Sequence[Fridge]) -> Trajectories:
     by_fault: dict[str, list[tuple[Floats, Floats]]] = {}
-    for packed, fridge in zip(training_residuals(fridges), fridges, strict=True):
-        score, information, _ = packed.unpacked()
+    for (score, information, _), fridge in unpacked_residuals(fridges):
         for episode in fridge.episodes:
             span = slice(max(0, episode.onset // HOUR), episode.failure_start // HOUR)
             if len(score[span]):

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
-from fridgebaselines.features.series import Floats
 from fridgebaselines.household import (
     SENSORS,
     Hours,
@@ -35,6 +34,7 @@ TRAINING, HELD_OUT = Shipped.pretraining_fridges, 200
 ALERTS_A_YEAR = 0.8  # false alerts, on held-out simulated fridges
 _VIEWS = {("power_w",): 6, SENSORS: 2, SENSORS[:2]: 2}
 _SHARED_PLUGS = 0.08
+_STORED_TYPES = {"roots": np.int32, "columns": np.int16, "children": np.int16, "values": np.float32}
 
 
 def household(number: int) -> Fridge:
@@ -73,16 +73,10 @@ def build(training: int = TRAINING, held_out: int = HELD_OUT) -> Household:
             hours.append(one)
             advance()
     model.learn(hours)
-    for name, kind in (
-        ("roots", np.int32),
-        ("columns", np.int16),
-        ("children", np.int16),
-        ("values", np.float32),
-    ):
+    for name, kind in _STORED_TYPES.items():
         model.forest[name] = model.forest[name].astype(kind)
-    chances: dict[Fridge, Floats] = {}
-    for fridge in map(household, range(training, training + held_out)):
-        chances[fridge] = model.chances(table_of(fridge.readings))
+    fridges = map(household, range(training, training + held_out))
+    chances = {fridge: model.chances(table_of(fridge.readings)) for fridge in fridges}
     for level in expit(np.arange(8, -2, -0.1)):
         metrics = weekly_alert_metrics(chances, level)
         if metrics["false_alerts"] > ALERTS_A_YEAR * metrics["years"]:

@@ -58,7 +58,7 @@ def _surprise(gate: Tensor, x: Tensor) -> Tensor:
     """The mean log variance of the errors of a ridge regression in each state."""
     gram, cross, squares, counts = _moments(*_minutes(gate, x))
     weights = torch.linalg.solve(gram + _RIDGE * torch.eye(gram.shape[-1]), cross)
-    variance = (squares - (weights * cross).sum(-2)).clamp(min=0) / counts
+    variance: Tensor = (squares - (weights * cross).sum(-2)).clamp(min=0) / counts
     return (counts * (variance + _LEAST_VARIANCE).log()).sum() / counts.sum()
 
 

@@ -81,6 +81,10 @@ def training_residuals(fridges: Sequence[Fridge]) -> list[Packed]:
     return [_known[fridge] for fridge in fridges]
 
 
+def unpacked_residuals(fridges: Sequence[Fridge]) -> Iterator[tuple[Residuals, Fridge]]:
+    return zip(map(Packed.unpacked, training_residuals(fridges)), fridges, strict=True)
+
+
 def require_signals(model: object, fridges: Sequence[Fridge]) -> None:
     if fridges and not any(len(training_residuals([one])[0].signals) for one in fridges):
         sensors = sorted({name for one in fridges for name in one.sensors})
@@ -107,16 +111,16 @@ def _pack(fridge: Fridge) -> Packed:
     return Packed(live, np.array([score[:, live], information[:, live]], np.float32), restart)
 
 
+@one_blas_thread()
 def _reduce(
     extraction: Extraction, reduce: Callable[[Examples], Kept], job: tuple[Packed | Fridge, Flags]
 ) -> Kept:
     record, labels = job
-    with one_blas_thread():
-        if isinstance(record, Packed):
-            residuals = record.unpacked()
-        else:
-            residuals = residuals_of(record.readings, extraction.baseline)
-        return reduce(Examples(extraction.summaries().update(residuals), labels))
+    if isinstance(record, Packed):
+        residuals = record.unpacked()
+    else:
+        residuals = residuals_of(record.readings, extraction.baseline)
+    return reduce(Examples(extraction.summaries().update(residuals), labels))
 
 
 def sample_hours(
@@ -148,32 +152,30 @@ def thinned(
 
 def have_outliers(fridges: Sequence[Fridge]) -> bool:
     """Whether healthy hours contain outliers and level shifts, as under field conditions."""
-    outliers, seen = np.sum([_count_outliers(*record) for record in _records(fridges)], axis=0)
-    return bool(outliers > _OUTLIER_SHARE * seen)
+    seen = kept = 0
+    for given, filtered, healthy in _with_and_without_outliers(fridges):
+        seen += int(np.count_nonzero(given.information[healthy]))
+        kept += int(np.count_nonzero(filtered.information[healthy]))
+    return seen - kept > _OUTLIER_SHARE * seen
 
 
 def learn_trust(fridges: Sequence[Fridge]) -> Floats:
     """Each signal's weight: the inverse variance of its healthy 72-hour z-score."""
-    squares, counts = np.sum([_squares(*record) for record in _records(fridges)], axis=0)
+    squares, counts = np.zeros((2, len(SIGNALS)))
+    for _, filtered, healthy in _with_and_without_outliers(fridges):
+        z = SummaryStream(None).update(filtered).z[healthy, 1, -1]
+        squares += (z**2).sum(axis=0)
+        counts += (z != 0).sum(axis=0)
     return np.asarray(1 / np.maximum(1, squares / np.maximum(counts, 1)))
 
 
-def _records(fridges: Sequence[Fridge]) -> list[tuple[Packed, Flags]]:
+def _with_and_without_outliers(
+    fridges: Sequence[Fridge],
+) -> Iterator[tuple[Residuals, Residuals, Flags]]:
+    """The residuals of some of the fridges, each with its healthy hours."""
     chosen = fridges[:: -(-len(fridges) // _MOST_FRIDGES)]
-    labels = [fridge.hourly_labels() for fridge in chosen]
-    return list(zip(training_residuals(chosen), labels, strict=True))
-
-
-def _count_outliers(packed: Packed, degrading: Flags) -> tuple[int, int]:
-    without_outliers = OutlierFilter(np.ones(len(SIGNALS))).update(packed.unpacked())
-    seen = np.count_nonzero(packed.sums[1][~degrading])
-    return int(seen - np.count_nonzero(without_outliers.information[~degrading])), int(seen)
-
-
-def _squares(packed: Packed, degrading: Flags) -> tuple[Floats, Floats]:
-    without_outliers = OutlierFilter(np.ones(len(SIGNALS))).update(packed.unpacked())
-    z = SummaryStream(None).update(without_outliers).z[~degrading, 1, -1]
-    return (z**2).sum(axis=0), (z != 0).sum(axis=0)
+    for given, fridge in unpacked_residuals(chosen):
+        yield given, OutlierFilter().update(given), ~fridge.hourly_labels()
 
 
 def warn_without_sensors(model: object, fridges: Sequence[Fridge], read: Sequence[str]) -> None:

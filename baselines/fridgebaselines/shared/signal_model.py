@@ -33,12 +33,12 @@ from fridgebaselines.features.threads import one_blas_thread
 from fridgebaselines.shared.examples import (
     Examples,
     Extraction,
-    Packed,
     have_outliers,
     healthy_minutes,
     learn_trust,
     require_signals,
     training_residuals,
+    unpacked_residuals,
 )
 from fridgebench import Fridge, FridgeBenchError, Readings
 from fridgebench.toolkit import FIRST_WEEK, cached, joined, require_choice
@@ -126,7 +126,7 @@ class SignalModel(ABC):
                 self.adapts_to_drift = not outliers_found
             records = (
                 (one if trust is None else OutlierFilter(trust).update(one), fridge.episodes)
-                for one, fridge in zip(map(Packed.unpacked, packed), fridges, strict=True)
+                for one, fridge in unpacked_residuals(fridges)
             )
             self.signatures = learn_signatures(records)._replace(trust=trust)
         self._learn(fridges)
@@ -159,12 +159,12 @@ class SignalModel(ABC):
             adapted.drift = estimate_drift(residuals, all_hour(healthy))
         start = max(first, (len(past) - _REFINING_DAYS * DAY) // HOUR * HOUR)
         lately, labels = readings[start - first :], past.hourly_labels()[start // HOUR :]
-        summaries = adapted._extraction.summaries()
-        adapted._refine(
-            lambda: Examples(
-                summaries.update(residuals_of(lately, adapted.baseline, start)), labels
-            )
-        )
+
+        def own() -> Examples:
+            residuals = residuals_of(lately, adapted.baseline, start)
+            return Examples(adapted._extraction.summaries().update(residuals), labels)
+
+        adapted._refine(own)
         return adapted
 
     @property
