@@ -89,7 +89,7 @@ class SklearnModel:
         self._fill: Columns | None = None
         self._codes: NDArray[Any] | None = None
         self._takes_nan, self._known = False, KnownTables()
-        self._form = self._outlook_form = Form()
+        self._form = self._prognosis_form = Form()
         risk_method(estimator)
         self.adapts_in_monitor = self._refits = adapt is not None
         self._replay: Replay | None = None
@@ -124,10 +124,9 @@ class SklearnModel:
                 [one[kept] for one in (columns, fridge.hourly_labels(), *hourly_truth(fridge))]
             )
         x, degrading, codes, hours = (np.concatenate(part) for part in zip(*parts, strict=True))
-        has_outlook = self._diagnosis is not None or self._regressors
-        if degrading.all() or (
-            (is_supervised(self.estimator) or has_outlook) and not degrading.any()
-        ):
+        has_prognosis = self._diagnosis is not None or self._regressors
+        needs_failures = is_supervised(self.estimator) or has_prognosis
+        if degrading.all() or (needs_failures and not degrading.any()):
             raise ModelError(
                 "SklearnModel needs healthy and degrading hours. Add training fridges."
             )
@@ -136,9 +135,9 @@ class SklearnModel:
         self._fill = np.ma.masked_invalid(x).mean(axis=0).filled(0).astype(np.float32)
         self._form = self._first_form(lambda form: self._fit_risk(x, degrading, form))
         check_rows_are_judged_alone(self.estimator, self._prepared(x), self._form)
-        if has_outlook:
+        if has_prognosis:
             sick = self._filled(x[degrading]), codes[degrading], hours[degrading]
-            self._outlook_form = self._first_form(lambda form: self._fit_outlook(*sick, form))
+            self._prognosis_form = self._first_form(lambda form: self._fit_prognosis(*sick, form))
         if self._refits:
             self._replay = Replay.of([part[:2] for part in parts])
             self._refitted(self._replay.x, self._replay.degrading)  # so that it fails early
@@ -162,9 +161,7 @@ class SklearnModel:
     def _refitted(self, x: Columns, degrading: NDArray[np.bool_]) -> Any:
         """A search is not run again: its best settings are kept."""
         try:
-            estimator = self._fitted(without_searches(self.estimator), x, degrading, self._form)
-            risks_of(estimator, self._form.of(self._prepared(x[:2])))
-            return estimator
+            return self._fitted(without_searches(self.estimator), x, degrading, self._form)
         except Exception as error:
             raise ModelError(
                 f"{type(self.estimator).__name__} cannot be refitted on {len(x):,} hours: {error} "
@@ -190,17 +187,18 @@ class SklearnModel:
 
     def _fit_risk(self, x: Columns, degrading: NDArray[np.bool_], form: Form) -> None:
         self._takes_nan = takes_nan(self.estimator, x, degrading, form)
-        estimator = self._fitted(self.estimator, x, degrading, form)
-        risks_of(estimator, form.of(self._prepared(x[:2])))
-        self.estimator = estimator
+        self.estimator = self._fitted(self.estimator, x, degrading, form)
 
     def _fitted(self, estimator: Any, x: Columns, degrading: NDArray[np.bool_], form: Form) -> Any:
         x = self._prepared(x)
         if is_supervised(estimator):
-            return fitted(estimator, self.seed, form.of(x), degrading.astype(form.labels))
-        return fitted(estimator, self.seed, form.of(x[~degrading]))
+            estimator = fitted(estimator, self.seed, form.of(x), degrading.astype(form.labels))
+        else:
+            estimator = fitted(estimator, self.seed, form.of(x[~degrading]))
+        risks_of(estimator, form.of(x[:2]))  # some fail only when they score
+        return estimator
 
-    def _fit_outlook(
+    def _fit_prognosis(
         self, x: Columns, codes: NDArray[Any], hours: NDArray[Any], form: Form
     ) -> None:
         if self._diagnosis is not None:
@@ -252,7 +250,7 @@ class SklearnModel:
         return life
 
     def _predicted(self, estimators: Sequence[Any], readings: Readings) -> NDArray[Any]:
-        x, form = self._filled(self._columns(readings)), self._outlook_form
+        x, form = self._filled(self._columns(readings)), self._prognosis_form
         return np.column_stack([one.predict(form.of(x)) if len(x) else [] for one in estimators])
 
     def _columns(self, readings: Readings, adapting: bool = False) -> Columns:
@@ -284,7 +282,7 @@ class SklearnModel:
     @property
     def _format_version(self) -> int:
         """Version 2 gave every estimator an array, read a class as a fault, and did not adapt."""
-        named = self._form.names or self._outlook_form.names
+        named = self._form.names or self._prognosis_form.names
         return 3 if named or self._refits or self._alignment or self._codes is not None else 1
 
     def state(self) -> dict[str, Any]:
@@ -295,7 +293,7 @@ class SklearnModel:
             "fill": self._fill,
             "takes_nan": self._takes_nan,
             "columns": self.columns,
-            "forms": [tuple(self._form), tuple(self._outlook_form)],
+            "forms": [tuple(self._form), tuple(self._prognosis_form)],
             "codes": self._codes,
             "seed": self.seed,
             "replay": self._replay and self._replay.state(),
@@ -310,7 +308,7 @@ class SklearnModel:
         model._fill, model._takes_nan = state["fill"], state["takes_nan"]
         declared = declared_columns(features or Readings.hourly)
         model.columns = state.get("columns", declared and list(declared))
-        model._form, model._outlook_form = (Form(*one) for one in state.get("forms", [(), ()]))
+        model._form, model._prognosis_form = (Form(*one) for one in state.get("forms", [(), ()]))
         model._codes, model._alignment = state.get("codes"), state.get("alignment")
         if replay := state.get("replay"):
             model._replay, model.seed = Replay.from_state(replay), state["seed"]

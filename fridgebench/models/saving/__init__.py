@@ -109,10 +109,8 @@ def load_model(path: PathLike) -> SavedModel:
         kind = find_class(document["class"])
         if not (isinstance(kind, type) and hasattr(kind, "fit") and hasattr(kind, "score")):
             raise ModelError(f"{folder} names {document['class']}, which is not a model class.")
-        state, offered = (
-            decode(document["state"], safetensors.numpy.load(content)),
-            capabilities(kind),
-        )
+        state = decode(document["state"], safetensors.numpy.load(content))
+        offered = capabilities(kind)
         if offered.state and offered.from_state:
             model = offered.from_state(state)
         else:

@@ -128,7 +128,7 @@ def risks_of(estimator: Any, x: Any) -> NDArray[np.float64]:
     return np.asarray(np.logaddexp(0, np.arcsinh(answer if rising else -answer)))
 
 
-def fitted(estimator: Any, seed: int, *data: Any, **options: Any) -> Any:
+def fitted(estimator: Any, seed: int, *data: Any) -> Any:
     """A clone, fitted from scratch, with `seed` wherever the user has set none."""
     estimator = clone(estimator)
     settings = estimator.get_params()
@@ -136,7 +136,7 @@ def fitted(estimator: Any, seed: int, *data: Any, **options: Any) -> Any:
     if unseeded and not is_frozen(estimator):
         estimator.set_params(**dict.fromkeys(unseeded, seed))
     with _repeatably(seed, list(settings.values())), _no_warning_of_names():
-        estimator.fit(*data, **options)
+        estimator.fit(*data)
     return estimator
 
 

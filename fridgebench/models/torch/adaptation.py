@@ -19,7 +19,7 @@ from fridgebench.errors import FridgeBenchError, ModelError, require_positive, r
 from fridgebench.models.features import Level
 from fridgebench.models.ownership import snapshot
 from fridgebench.models.saving.classes import find_function, function_name
-from fridgebench.models.torch.calls import Caller, Inputs, unwrapped, with_outlook
+from fridgebench.models.torch.calls import Caller, Inputs, unwrapped, with_prognosis
 from fridgebench.models.torch.checks import WINDOWS, check_network, check_training_step
 from fridgebench.models.torch.loop import (
     TrainingLoop,
@@ -209,7 +209,7 @@ class FineTuner:
 def sample_of(dataset: Windowed, outputs: Collection[str]) -> Batch:
     values = dataset.window // dataset.resolution * len(dataset.mean)
     batch = dataset.sample(min(max(_MOST_VALUES // values, _LEAST_WINDOWS), _MOST_WINDOWS))
-    batch = with_outlook(batch, dataset, outputs)
+    batch = with_prognosis(batch, dataset, outputs)
     return {key: one.clone() for key, one in batch.items() if key not in ("minute", "censored")}
 
 

@@ -29,7 +29,7 @@ _OUTPUTS = {
     "fault": "a row of logits (healthy, then each fault code)",
     "remaining_life": "the hours, or a row of estimate, low and high,",
 }
-_OUTLOOK = ("fault_type", "rul")
+_PROGNOSIS = ("fault_type", "rul")
 
 Places = NDArray[np.int64]
 
@@ -80,7 +80,7 @@ class Caller:
         loss = functional.binary_cross_entropy_with_logits(risk, batch["y"][counted].to(risk))
         if len(outputs) > 1:
             chosen = {name: value[counted] for name, value in outputs.items()}
-            loss = loss + _prognosis_loss(chosen, *(batch[k][counted].numpy() for k in _OUTLOOK))
+            loss = loss + _prognosis_loss(chosen, *(batch[k][counted].numpy() for k in _PROGNOSIS))
         if not loss.isfinite():
             raise ModelError(
                 f"The loss of {type(network).__name__} became {loss.item()}. Lower learning_rate, "
@@ -111,9 +111,10 @@ def with_gradients() -> Iterator[None]:
         yield
 
 
-def with_outlook(batch: Batch, dataset: Windowed, outputs: Collection[str]) -> Batch:
+def with_prognosis(batch: Batch, dataset: Windowed, outputs: Collection[str]) -> Batch:
     """Add the fault and remaining-life labels, if the network has those outputs."""
-    return batch | {name: dataset.labels_of(batch, name) for name in _OUTLOOK if len(outputs) > 1}
+    names = _PROGNOSIS if len(outputs) > 1 else ()
+    return batch | {name: dataset.labels_of(batch, name) for name in names}
 
 
 def _prognosis_loss(outputs: dict[str, Tensor], fault: Any, hours: Any) -> Tensor:

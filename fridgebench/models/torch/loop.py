@@ -18,12 +18,7 @@ from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import require_choice, require_positive, require_whole
 from fridgebench.models.features import warn_if_constant
 from fridgebench.models.ownership import from_first_weights, holds_a_fit
-from fridgebench.models.torch.calls import (
-    Caller,
-    is_half,
-    unwrapped,
-    with_outlook,
-)
+from fridgebench.models.torch.calls import Caller, is_half, unwrapped, with_prognosis
 from fridgebench.models.torch.checks import (
     WINDOWS,
     answer_to,
@@ -168,7 +163,7 @@ class Training(NamedTuple):
         size, epochs = call.batch_size, self.epochs
         lone_last = len(dataset) > 1 == len(dataset) % size  # BatchNorm cannot learn from one
         loader = dataset.loader(size, shuffle=True, drop_last=lone_last, shard=False)
-        batches = (with_outlook(one, dataset, outputs) for _ in range(epochs) for one in loader)
+        batches = (with_prognosis(one, dataset, outputs) for _ in range(epochs) for one in loader)
         loop = TrainingLoop(network.parameters(), epochs * len(loader), self.learning_rate)
         loop.run(batches, partial(call.loss, network))
         return network
