@@ -42,7 +42,7 @@ network: $(VENV)/with-torch
 	$(BIN)/python -m fridgebaselines.pretrained.training
 
 model: $(VENV)/without-torch
-	$(BIN)/python -m fridgebaselines.shipping
+	$(BIN)/python -m experiments.shipped_model
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("fridgebench needs Python 3.11 or later. Try: make PYTHON=python3.11")'

@@ -25,7 +25,7 @@ from fridgebench import (
 )
 from fridgebench.monitoring.live import Hour
 from fridgebench.reports.drawing import save_figure
-from fridgebench.reports.risk_plot import draw_monitoring
+from fridgebench.reports.timelines import draw_monitoring
 from fridgebench.resources import SHIPPED_MODEL
 from fridgebench.terminal import plain_errors, say
 from fridgesim.outputs import DAY, HOUR

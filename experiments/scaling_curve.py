@@ -27,7 +27,7 @@ from fridgebaselines.features.threads import one_torch_thread
 from fridgebaselines.fridgenet import WINDOW, FridgenetNetwork, warning_loss, without_some_signals
 from fridgebaselines.shared import examples
 from fridgebench import Fleet, FleetSpec, Fridge, FridgeStream, Readings, load_fleet
-from fridgebench.data.feature_cache import feature_cache
+from fridgebench.data.features import feature_cache
 from fridgebench.data.fridge import in_memory
 from fridgebench.files import write_atomically
 from fridgebench.metrics.alerts import may_alert, risk_minutes

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fridgebench.data.feature_cache import cached
+from fridgebench.data.features import cached
 from fridgebench.data.fleet import cross_validation_folds
 from fridgebench.data.fridge import hourly_truth
 from fridgebench.data.readings import FIRST_WEEK, joined, spans_of

@@ -126,7 +126,7 @@ class Household:
 
 
 class Shipped(Household):
-    """The trained `Household` model in the package, built by `fridgebaselines.shipping`."""
+    """The trained `Household` model in the package, which `make model` builds."""
 
     pretrained_on = ()
     pretraining_fridges = 1200

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fridgebench.commands.options import Add, Field, Fridges, Household, Root, Seed, open_fleet
+from fridgebench.commands.options import (
+    Add,
+    Field,
+    Fridges,
+    Household,
+    Root,
+    Seed,
+    flag,
+    open_fleet,
+)
 from fridgebench.engine import spare_the_collector
 from fridgebench.errors import FridgeBenchError, unknown
 from fridgebench.terminal import say, show_table
@@ -29,8 +38,7 @@ def generate(
         int | None, typer.Option(help="How many cores to use. [default: all]", min=1)
     ] = None,
     dask: Annotated[
-        str | None,
-        typer.Option(help="Run on the Dask scheduler at this address.", metavar="ADDRESS"),
+        str | None, flag("--dask ADDRESS", "Run on the Dask scheduler at this address.")
     ] = None,
 ) -> None:
     """Simulate a fleet into ROOT, unless it is there already and undamaged."""
@@ -90,7 +98,7 @@ def plot(
 ) -> None:
     """Draw a fridge's sensors over time, with its degradations and failures."""
     from fridgebench.reports.drawing import save_figure
-    from fridgebench.reports.sensor_plot import draw_sensors
+    from fridgebench.reports.timelines import draw_sensors
 
     fleet = open_fleet(root, seed, fridges, add, field, household)
     chosen = fleet[fridge] if fridge else (fleet.select("target") or list(fleet))[0]
@@ -107,19 +115,13 @@ def export(
     add: Add = None,
     field: Field = False,
     household: Household = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace earlier exports.")
-    ] = False,
-    form: Annotated[
-        str, typer.Option("--format", help="The file format.", metavar="csv|parquet")
-    ] = "csv",
+    overwrite: Annotated[bool, flag("--overwrite", "Replace earlier exports.")] = False,
+    form: Annotated[str, flag("--format csv|parquet", "The file format.")] = "csv",
     duty_cycle_15m: Annotated[
-        bool,
-        typer.Option("--duty-cycle-15m", help="Export duty_cycle under the name duty_cycle_15m."),
+        bool, flag("--duty-cycle-15m", "Export duty_cycle under the name duty_cycle_15m.")
     ] = False,
     licence: Annotated[
-        str | None,
-        typer.Option("--license", help="Parquet: an SPDX identifier, or a licence's web address."),
+        str | None, flag("--license", "Parquet: an SPDX identifier, or a licence's web address.")
     ] = None,
     url: Annotated[str | None, typer.Option(help="Parquet: the dataset's web page.")] = None,
     creator: Annotated[
@@ -135,8 +137,7 @@ def export(
 ) -> None:
     """Write CSV files in the layout of the paper's release, or Parquet files by split."""
     from fridgebench.io.release.export import export_fleet
-    from fridgebench.io.release.parquet import export_parquet
-    from fridgebench.io.release.publication import Publication
+    from fridgebench.io.release.parquet import Publication, export_parquet
 
     if form not in ("csv", "parquet"):
         raise FridgeBenchError(unknown("format", form, ("csv", "parquet")))
@@ -159,11 +160,7 @@ def export(
 def verify(root: Root) -> None:
     """Check every stored fleet and import in ROOT against its checksums."""
     from fridgebench.io.importing.history import read_history
-    from fridgebench.io.roots.loading import (
-        imported_folders,
-        open_simulated,
-        stored_fleets,
-    )
+    from fridgebench.io.roots.loading import imported_folders, open_simulated, stored_fleets
 
     checks: list[Callable[[], object]] = [
         partial(open_simulated, stored.folder, True) for stored in stored_fleets(root)

@@ -1,24 +1,19 @@
 """The `import` command."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from fridgebench.commands.options import flag
 from fridgebench.errors import FridgeBenchError
 from fridgebench.terminal import say, warn
-
-
-def _flag(usage: str, meaning: str) -> Any:
-    name, _, value = usage.partition(" ")
-    return typer.Option(name, help=meaning, metavar=value or None)
-
 
 Text = str | None
 Texts = list[str] | None
 DateOrder = Annotated[
     Text,
-    _flag("--date-order dmy|mdy|ymd", "The order of day, month and year in dates like 04/06/24."),
+    flag("--date-order dmy|mdy|ymd", "The order of day, month and year in dates like 04/06/24."),
 ]
 
 
@@ -28,55 +23,55 @@ def import_files(
     name: Annotated[str, typer.Option(help="The fridge's name.")],
     columns: Annotated[
         Texts,
-        _flag(
+        flag(
             "--map COLUMN=SENSOR",
             "Map a column (by header, position or entity name) to a sensor. Repeatable.",
         ),
     ] = None,
     failures: Annotated[
-        Path | None, _flag("--failures LOG", "A failure log with a failure_start column.")
+        Path | None, flag("--failures LOG", "A failure log with a failure_start column.")
     ] = None,
     split: Annotated[
         Text,
-        _flag(
+        flag(
             "--split train|target", "The fridge's split. By default it is a target (test) fridge."
         ),
     ] = None,
     units: Annotated[
-        Texts, _flag("--unit SENSOR=UNIT", "A sensor's unit, such as F, kW or 0.1W. Repeatable.")
+        Texts, flag("--unit SENSOR=UNIT", "A sensor's unit, such as F, kW or 0.1W. Repeatable.")
     ] = None,
     date_order: DateOrder = None,
     timezone: Annotated[
-        Text, _flag("--timezone ZONE", "The time zone of local times, such as Europe/Berlin.")
+        Text, flag("--timezone ZONE", "The time zone of local times, such as Europe/Berlin.")
     ] = None,
     decimal: Annotated[
-        Text, _flag("--decimal point|comma", "The decimal mark in numbers like 1.234.")
+        Text, flag("--decimal point|comma", "The decimal mark in numbers like 1.234.")
     ] = None,
     encoding: Annotated[
-        Text, _flag("--encoding NAME", "The files' text encoding, such as cp1251.")
+        Text, flag("--encoding NAME", "The files' text encoding, such as cp1251.")
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet to read from a workbook.")] = None,
     hold: Annotated[
-        bool | None, _flag("--hold/--no-hold", "Whether a value lasts until the next row.")
+        bool | None, flag("--hold/--no-hold", "Whether a value lasts until the next row.")
     ] = None,
     energy: Annotated[
         Text,
-        _flag("--energy total|interval", "Whether energy is a running total or the use per row."),
+        flag("--energy total|interval", "Whether energy is a running total or the use per row."),
     ] = None,
     step: Annotated[
-        Text, _flag("--step TIME", "The interval between rows that have no timestamps, such as 1s.")
+        Text, flag("--step TIME", "The interval between rows that have no timestamps, such as 1s.")
     ] = None,
     start: Annotated[
-        Text, _flag("--start DATE", "The start of a file that has no dates, such as 2024-01-31.")
+        Text, flag("--start DATE", "The start of a file that has no dates, such as 2024-01-31.")
     ] = None,
     missing: Annotated[
         list[float] | None,
-        _flag("--missing CODE", "A value that stands for a missing reading. Repeatable."),
+        flag("--missing CODE", "A value that stands for a missing reading. Repeatable."),
     ] = None,
     append: Annotated[
-        bool, _flag("--append", "Append to an earlier import, reusing its flags as defaults.")
+        bool, flag("--append", "Append to an earlier import, reusing its flags as defaults.")
     ] = False,
-    overwrite: Annotated[bool, _flag("--overwrite", "Replace an earlier import.")] = False,
+    overwrite: Annotated[bool, flag("--overwrite", "Replace an earlier import.")] = False,
 ) -> None:
     """Import a real fridge into a data folder, from a logger's or a smart plug's files."""
     flags = dict(locals())  # each is named as `import_recording` names it

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fridgebench.commands.options import Root, Seed, open_fleet
+from fridgebench.commands.options import Root, Seed, flag, open_fleet
 from fridgebench.errors import FridgeBenchError
 from fridgebench.resources import SHIPPED_MODEL
 from fridgebench.terminal import say, warn
@@ -27,9 +27,7 @@ def monitor(
     root: Root,
     model: Annotated[
         Path | None,
-        typer.Option(
-            help="The folder of an experiment's run. [default: the shipped model]", metavar="SAVED"
-        ),
+        flag("--model SAVED", "The folder of an experiment's run. [default: the shipped model]"),
     ] = None,
     fridge: Annotated[
         list[str] | None,
@@ -42,24 +40,22 @@ def monitor(
         Path, typer.Option(help="The output folder, for an HTML page and a folder per fridge.")
     ] = Path("outputs/monitor"),
     seed: Seed = None,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print alerts and states as JSON.")
-    ] = False,
+    as_json: Annotated[bool, flag("--json", "Print alerts and states as JSON.")] = False,
     since: Annotated[
         str | None,
-        typer.Option(
-            help="Report only alerts after this time; with `last`, those not yet reported.",
-            metavar="TIME|last",
+        flag(
+            "--since TIME|last",
+            "Report only alerts after this time; with `last`, those not yet reported.",
         ),
     ] = None,
     fail_on_alert: Annotated[
-        bool, typer.Option("--fail-on-alert", help="Exit with status 3 if an alert is reported.")
+        bool, flag("--fail-on-alert", "Exit with status 3 if an alert is reported.")
     ] = False,
     limit: Annotated[
         list[str] | None,
-        typer.Option(
-            help="Override the limit of a fixed rule, such as warm_c=6. Repeatable.",
-            metavar="NAME=VALUE",
+        flag(
+            "--limit NAME=VALUE",
+            "Override the limit of a fixed rule, such as warm_c=6. Repeatable.",
         ),
     ] = None,
     json_file: Annotated[
@@ -68,10 +64,10 @@ def monitor(
     ] = None,
     import_status: Annotated[
         int,
-        typer.Option(
-            help="The exit status of the preceding import, as in `--import-status $?`. If it is "
+        flag(
+            "--import-status STATUS",
+            "The exit status of the preceding import, as in `--import-status $?`. If it is "
             "not 0, each fridge's state says that the import failed.",
-            metavar="STATUS",
         ),
     ] = 0,
 ) -> None:
@@ -128,9 +124,7 @@ def repaired(
     time: Annotated[
         str, typer.Argument(help="The time of the repair, such as 2026-03-01.", metavar="TIME")
     ],
-    undo: Annotated[
-        bool, typer.Option("--undo", help="Remove a repair that was recorded earlier.")
-    ] = False,
+    undo: Annotated[bool, flag("--undo", "Remove a repair that was recorded earlier.")] = False,
 ) -> None:
     """Record that a fridge was repaired or replaced, so that the monitor learns a new baseline."""
     from fridgebench.monitoring.repairs import note_repair, parse_time

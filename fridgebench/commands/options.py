@@ -1,12 +1,18 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
     from fridgebench.data.fleet import Fleet
+
+
+def flag(usage: str, meaning: str) -> Any:
+    name, _, value = usage.partition(" ")
+    return typer.Option(name, help=meaning, metavar=value or None)
+
 
 Root = Annotated[Path, typer.Argument(help="The data folder.", metavar="ROOT")]
 Seed = Annotated[
@@ -23,13 +29,10 @@ Add = Annotated[
 ]
 Field = Annotated[
     bool,
-    typer.Option(
-        "--field",
-        help="Add field conditions: sensor faults, harmless events and irregular failures.",
-    ),
+    flag("--field", "Add field conditions: sensor faults, harmless events and irregular failures."),
 ]
 Household = Annotated[
-    bool, typer.Option("--household", help="Use the household simulator instead of the paper's.")
+    bool, flag("--household", "Use the household simulator instead of the paper's.")
 ]
 
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from fridgebench.commands.options import flag
 from fridgebench.errors import FridgeBenchError
 from fridgebench.resources import CONF_FOLDER
 from fridgebench.terminal import say
@@ -38,13 +39,10 @@ def rank(
     ] = None,
     recordings: Annotated[
         Path | None,
-        typer.Option(
-            help="The data folder with the recordings for the track `real`.", metavar="ROOT"
-        ),
+        flag("--recordings ROOT", "The data folder with the recordings for the track `real`."),
     ] = None,
     inputs: Annotated[
-        str | None,
-        typer.Option(help="The kind of input that the model reads.", metavar="raw|engineered"),
+        str | None, flag("--inputs raw|engineered", "The kind of input that the model reads.")
     ] = None,
     training_fridges: Annotated[
         int | None,
@@ -116,9 +114,7 @@ def latex(
     track: Annotated[
         list[str] | None, typer.Option(help="A track to print. Repeatable. [default: all]")
     ] = None,
-    setting: Annotated[
-        str, typer.Option(help="The setting to print.", metavar="common|adapted")
-    ] = "adapted",
+    setting: Annotated[str, flag("--setting common|adapted", "The setting to print.")] = "adapted",
 ) -> None:
     """Print a leaderboard as a LaTeX table."""
     from fridgebench.leaderboard.latex import latex_table

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fridgebench.commands.importing import DateOrder
-from fridgebench.commands.options import Add, Fridges, Seed, open_fleet
+from fridgebench.commands.options import Add, Fridges, Seed, flag, open_fleet
 from fridgebench.terminal import say, show_table, warn
 
 
@@ -23,12 +23,12 @@ def score(
         ),
     ],
     root: Annotated[Path, typer.Option(help="The data folder.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one setting's metrics.")] = False,
+    as_json: Annotated[bool, flag("--json", "Print one setting's metrics.")] = False,
     setting: Annotated[
         str | None,
-        typer.Option(
-            help="The setting to score, if the file has both. [default: both; adapted with --json]",
-            metavar="common|adapted",
+        flag(
+            "--setting common|adapted",
+            "The setting to score, if the file has both. [default: both; adapted with --json]",
         ),
     ] = None,
     track: Annotated[

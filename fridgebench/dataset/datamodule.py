@@ -22,8 +22,7 @@ from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import FridgeBenchError, needs_extra, require_choice, require_whole
 from fridgebench.files import PathLike
 from fridgebench.io.roots.loading import load_fleet
-from fridgebench.io.roots.spec import FleetSpec
-from fridgebench.io.roots.spec_dicts import spec_as_dict, spec_from_dict
+from fridgebench.io.roots.spec import FleetSpec, spec_as_dict, spec_from_dict
 
 with needs_extra("lightning"):
     from lightning.pytorch import LightningDataModule

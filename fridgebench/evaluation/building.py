@@ -18,13 +18,8 @@ from fridgebench.evaluation.plugins import imported_class
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import Track
 from fridgebench.io.roots.generation import lazy_fleet
-from fridgebench.io.roots.loading import (
-    open_imports,
-    open_root,
-    stored_fleets,
-)
-from fridgebench.io.roots.spec import FleetSpec, resolve
-from fridgebench.io.roots.spec_dicts import spec_from_dict
+from fridgebench.io.roots.loading import open_imports, open_root, stored_fleets
+from fridgebench.io.roots.spec import FleetSpec, resolve, spec_from_dict
 from fridgebench.models.interface import Model, require_model
 
 Settings = dict[str, Any]

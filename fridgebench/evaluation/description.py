@@ -25,7 +25,7 @@ CUSTOM = "-custom"
 PUBLISHED_FLEETS = {"reference": "The paper's fleet", "household": "Households"}
 
 _OF_THE_SEED = ("seed", "fridges", "failures")
-_SEED_SETTING = re.compile(r"(?i)seed|random_state|\brng\b")
+_SEED_SETTING = re.compile(r"(?i)(\b|_)(seed|random_state)$")
 _TRACK_SETTINGS = ("sensors", "field", "household", "one_thermometer", "needs_recordings")
 
 

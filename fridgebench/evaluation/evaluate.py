@@ -22,16 +22,8 @@ from fridgebench.metrics.alerts import QUIET_HOURS, quiet_choices
 from fridgebench.metrics.tally import EVERY_FAULT
 from fridgebench.metrics.thresholds import Rule, Scored, area_under_roc, best_rule
 from fridgebench.models.description import describe_model
-from fridgebench.models.interface import (
-    Model,
-    model_name,
-    require_model,
-)
-from fridgebench.models.ownership import (
-    Fit,
-    copy_model,
-    fit_model,
-)
+from fridgebench.models.interface import Model, model_name, require_model
+from fridgebench.models.ownership import Fit, copy_model, fit_model
 from fridgebench.models.sources import imported_sources
 from fridgebench.terminal import progress_bar
 
@@ -93,15 +85,15 @@ def evaluate_on(
             if offered.threshold is None and not is_pretrained:
                 _require_enough(training)
             key = None if fits is None else (task.protocol, *map(identity, training))
-            fit, rules = (fits or {}).get(key, (None, None))
-            fit = fit or fit_model(model, training, fold == EVERY_FAULT, is_pretrained)
+            known = (fits or {}).get(key)
+            fit = known[0] if known else fit_model(model, training, not fold, is_pretrained)
             # Targets go first only so that a broken model fails early; their risks decide nothing.
             jobs = [
                 ScoringJob(fit.model, fridge, learnable, settings, cut_points(fridge))
                 for fridge, learnable in testbed.seen("target", fold)
             ]
             predictions = {f.name: one for f, one in predict_all(jobs, advance).items()}
-            rules = rules or _validated(fit, task, settings, advance, is_reported=fits is None)
+            rules = known[1] if known else _validated(fit, task, settings, advance, fits is None)
             if fits is not None and fold == EVERY_FAULT:
                 fits[key] = fit, rules
             results[fold] = FoldResult(fit.model, training, rules, predictions)

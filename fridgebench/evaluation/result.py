@@ -38,7 +38,7 @@ from fridgebench.models.interface import Model, capabilities
 from fridgebench.models.saving import SavedModel
 from fridgebench.models.sources import versions
 from fridgebench.reports.report import render_report
-from fridgebench.reports.risk_plot import draw_risk
+from fridgebench.reports.timelines import draw_risk
 from fridgebench.terminal import printable
 from fridgesim.outputs import SENSORS
 

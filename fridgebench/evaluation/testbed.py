@@ -16,10 +16,7 @@ from fridgebench.evaluation.tracks import Track
 from fridgebench.files import plain
 from fridgebench.metrics.alerts import QUIET_HOURS
 from fridgebench.metrics.tally import Alerts, Tally, choose_protocol, tally
-from fridgebench.models.interface import (
-    Capabilities,
-    Model,
-)
+from fridgebench.models.interface import Capabilities, Model
 
 # A result's fleet may be evaluated again, and its track must not change it a second time.
 _prepared_by: WeakKeyDictionary[Fleet, object] = WeakKeyDictionary()

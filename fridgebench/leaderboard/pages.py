@@ -28,8 +28,7 @@ from fridgebench.leaderboard.text import (
 )
 from fridgebench.models.description import NOT_STATED
 from fridgebench.reports.curves import draw_ranking
-from fridgebench.reports.drawing import png_url, rendered
-from fridgebench.reports.pages import render_page
+from fridgebench.reports.drawing import png_url, render_page, rendered
 from fridgebench.reports.tables import LABELS, NOTHING, interval, number
 from fridgebench.terminal import say, show_table
 

@@ -12,7 +12,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from fridgebench.data.feature_cache import feature_cache
+from fridgebench.data.features import feature_cache
 from fridgebench.engine import Engine, spare_the_collector
 from fridgebench.evaluation.building import build_model, build_testbed, fleet_spec, open_data
 from fridgebench.evaluation.description import Run, Task

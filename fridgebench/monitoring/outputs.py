@@ -13,9 +13,8 @@ import pandas as pd
 from fridgebench.files import write_atomically
 from fridgebench.io.tables.writing import write_table
 from fridgebench.monitoring.records import MODEL, Alert, Monitored
-from fridgebench.reports.drawing import png_url, rendered
-from fridgebench.reports.pages import render_page
-from fridgebench.reports.risk_plot import draw_monitoring
+from fridgebench.reports.drawing import png_url, render_page, rendered
+from fridgebench.reports.timelines import draw_monitoring
 from fridgebench.terminal import explain, printable, say, warn
 
 JSON_VERSION = 1

@@ -1,4 +1,4 @@
-"""What all plots share: the style, the shading of failures, and writing a figure out."""
+"""What all plots and pages share: their style, and writing them out with users' text escaped."""
 
 import base64
 import io
@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib
 import matplotlib.dates
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -16,6 +17,7 @@ from matplotlib.patches import Patch
 from fridgebench.data.fridge import Fridge
 from fridgebench.errors import FridgeBenchError
 from fridgebench.files import write_atomically
+from fridgebench.terminal import printable
 
 BLUE, ORANGE, RED, GREEN, GREY = "#0b62a4", "#f2b35c", "#c1272d", "#1a7f4b", "#8a8f98"
 SETTING_COLOURS = (GREY, BLUE, GREEN, "#e69f00", "#cc79a7")
@@ -82,3 +84,16 @@ def save_figure(figure: Figure, path: Path) -> None:
         raise FridgeBenchError(f"{path} is not an image's name. End it in .png, .svg or .pdf.")
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path, rendered(figure, kind))
+
+
+def render_page(template: str, **content: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("fridgebench.reports"),
+        autoescape=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return environment.get_template(template).render(content)

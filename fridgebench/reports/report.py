@@ -17,8 +17,7 @@ from fridgebench.reports.curves import (
     draw_life,
     draw_threshold_curves,
 )
-from fridgebench.reports.drawing import data_url
-from fridgebench.reports.pages import render_page
+from fridgebench.reports.drawing import data_url, render_page
 from fridgebench.reports.tables import Table, metric_table
 
 MOST_PLOTS = 100

@@ -4,7 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fridgebaselines import CycleRule, EnergyRule, Shipped, VaccineRule, shipping
+from experiments import shipped_model
+from fridgebaselines import CycleRule, EnergyRule, Shipped, VaccineRule
 from fridgebench import Fridge, Monitor
 from fridgebench.metrics.alerts import raise_alerts
 from fridgesim import Failure, HouseholdConfig, simulate_household
@@ -56,7 +57,7 @@ def test_pieces_give_the_whole_records_risks_and_alerts_come_a_week_apart():
 
 
 def test_the_command_that_rebuilds_it_gives_a_model_that_ranks_a_leak_above_health():
-    model = shipping.build(training=10, held_out=1)
+    model = shipped_model.build(training=10, held_out=1)
     risks = model.score(leaking().readings)
     assert risks[-48:].mean() > 3 * risks[20 * 24 : 70 * 24].mean()
 

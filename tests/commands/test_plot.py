@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fridgebench import Fridge
-from fridgebench.reports.sensor_plot import draw_sensors
+from fridgebench.reports.timelines import draw_sensors
 from tests.support import START
 
 

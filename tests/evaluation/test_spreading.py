@@ -6,7 +6,7 @@ import pytest
 
 from fridgebaselines import Autologistic, Cusum, Logistic
 from fridgebench import FridgeBenchError, evaluate
-from fridgebench.data.feature_cache import cached, feature_cache
+from fridgebench.data.features import cached, feature_cache
 from fridgebench.data.fridge import with_sensors, without_fault
 from fridgebench.engine import Engine
 from tests.cluster import dask_cluster

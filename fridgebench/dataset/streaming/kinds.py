@@ -10,8 +10,14 @@ from fridgebench.data.fridge import Fridge, with_sensors
 from fridgebench.dataset.view import checked_sensors
 from fridgebench.errors import FridgeBenchError
 from fridgebench.io.roots.generation import lazy_fridge, simulate_fridge
-from fridgebench.io.roots.spec import FleetSpec, Member, field_conditions, sample_member
-from fridgebench.io.roots.spec_dicts import spec_as_dict, spec_from_dict
+from fridgebench.io.roots.spec import (
+    FleetSpec,
+    Member,
+    field_conditions,
+    sample_member,
+    spec_as_dict,
+    spec_from_dict,
+)
 from fridgesim import FridgeConfig
 from fridgesim.outputs import OPTIONAL_SENSORS
 

@@ -1,16 +1,17 @@
-"""Which simulated fleet is meant: the reference 27, a sampled one, or either with additions."""
+"""Which simulated fleet is meant, as a `FleetSpec` and as plain data."""
 
+import json
 import os
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fridgebench.data.fleet import check_distinct
 from fridgebench.data.fridge import SPLITS, check_name, check_split
-from fridgebench.errors import FridgeBenchError, require_whole
+from fridgebench.errors import FridgeBenchError, require_choice, require_whole
 from fridgebench.files import PathLike, digest
 from fridgebench.io.roots.yaml_files import read_yaml
 from fridgebench.resources import CONF_FOLDER
@@ -143,6 +144,39 @@ def expected_bytes(spec: FleetSpec) -> int:
     minutes = (train + TARGET_SHARE * (target - train)) * DAY
     each = _MEAN_HOUSEHOLD_BYTES if spec.household else minutes * _MEAN_BYTES_PER_MINUTE
     return int((spec.fridges or 0) * each)
+
+
+def spec_as_dict(spec: FleetSpec) -> dict[str, Any]:
+    def added(given: Any) -> Any:
+        if isinstance(given, str | os.PathLike):
+            return str(Path(given).expanduser().absolute())
+        config, split = given if isinstance(given, Sequence) else (given, "target")
+        return {**asdict(config), "split": split}
+
+    field = spec.field if isinstance(spec.field, bool) else asdict(spec.field)
+    settings = {**vars(spec), "add": list(map(added, spec.add)), "field": field}
+    return dict(json.loads(json.dumps(settings, default=lambda number: number.item())))
+
+
+def spec_from_dict(settings: Mapping[str, Any]) -> FleetSpec:
+    for name in settings:
+        require_choice("setting of a fleet", name, [field.name for field in fields(FleetSpec)])
+    kind = HouseholdConfig if settings.get("household") else FridgeConfig
+
+    def added(given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        config = dict(given)
+        split = config.pop("split", "target")
+        return kind.from_dict(config), split
+
+    try:
+        field = settings.get("field", False)
+        field = FieldConditions.from_dict(field) if isinstance(field, Mapping) else field
+        add = list(map(added, settings.get("add", ())))
+    except ConfigError as error:
+        raise FridgeBenchError(str(error)) from None
+    return FleetSpec(**{**settings, "add": add, "field": field})
 
 
 @cache

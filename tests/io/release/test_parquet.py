@@ -7,8 +7,7 @@ import pytest
 import yaml
 
 from fridgebench import SENSORS, Fleet, FridgeBenchError, import_recording
-from fridgebench.io.release.parquet import export_parquet
-from fridgebench.io.release.publication import Publication
+from fridgebench.io.release.parquet import Publication, export_parquet
 from tests.support import blank_fridge
 
 SPDX = "https://spdx.org/licenses/{}.html"

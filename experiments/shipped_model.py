@@ -1,4 +1,4 @@
-"""Rebuild the model that ships: `python -m fridgebaselines.shipping [FOLDER]`.
+"""Rebuild the model that ships: `python -m experiments.shipped_model [FOLDER]`.
 
 It learns from simulated households alone, at a seed that no benchmark uses, and stores no fleet.
 """
