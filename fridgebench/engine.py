@@ -49,13 +49,14 @@ class Engine:
     def run(
         self, function: Callable[[Job], Outcome], jobs: Sequence[Job]
     ) -> Generator[Outcome, None, None]:
-        """Yield each job's outcome as it finishes. Local workers are threads.
+        """Yield each job's outcome, in any order. Local workers are threads.
 
         A cluster runs a job again if its worker dies, so jobs must be safe to repeat.
         """
         workers = min(self.workers or usable_cores(), len(jobs))
         if self.address is not None:
-            yield from _on_cluster(self.address, function, jobs)
+            with _connected(self.address) as client:
+                yield from _over_cluster(client, function, jobs)
         elif workers <= 1:
             yield from map(function, jobs)
         else:
@@ -119,16 +120,6 @@ def _connected(address: str) -> Iterator[Any]:
                 f"The Dask cluster at {address} lost a job: its scheduler stopped, or the job "
                 "killed every worker that took it. See the cluster's logs, and run this again."
             ) from error
-
-
-def _on_cluster(
-    address: str, function: Callable[[Job], Outcome], jobs: Sequence[Job]
-) -> Iterator[Outcome]:
-    with _connected(address) as client:
-        from distributed import as_completed
-
-        futures = [client.submit(function, job, pure=False) for job in jobs]
-        yield from (future.result() for future in as_completed(futures, loop=client.loop))
 
 
 def spread(function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Iterator[Outcome]:

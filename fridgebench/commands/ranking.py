@@ -17,10 +17,7 @@ def rank(
     given: Annotated[
         str,
         typer.Argument(
-            help=(
-                "A model class such as my_model.Mine, or the folder of a run, a sweep or a "
-                "submission."
-            ),
+            help="A class such as my_model.Mine, or the folder of a run, a sweep or a submission.",
             metavar="MODEL|FOLDER",
         ),
     ],
@@ -30,9 +27,7 @@ def rank(
         typer.Option(help="A seed to rank on. Repeatable. [default: all available]", min=0),
     ] = None,
     name: Annotated[str | None, typer.Option(help="The model's name on the leaderboard.")] = None,
-    out: Annotated[Path, typer.Option(help="The output folder for the leaderboard.")] = Path(
-        "outputs/rank"
-    ),
+    out: Annotated[Path, typer.Option(help="The output folder.")] = Path("outputs/rank"),
     against: Annotated[
         Path | None,
         typer.Option(help="The benchmark folder to rank against. [default: the published results]"),
@@ -94,9 +89,8 @@ def rank(
     out.mkdir(parents=True, exist_ok=True)
     if own is None:
         with hydra.initialize_config_dir(str(CONF_FOLDER), version_base="1.3"):
-            own = next(
-                run_models(board, {**settings, "models": given}, model_config, out.absolute()), None
-            )
+            entries = run_models(board, {**settings, "models": given}, model_config, out.absolute())
+            own = next(entries, None)
         if own is None:
             raise FridgeBenchError(f"{given} failed, or does not apply to that track.")
         own = replace(own, name=f"{given} (yours)")

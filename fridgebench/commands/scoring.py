@@ -15,10 +15,7 @@ def score(
     alerts: Annotated[
         Path,
         typer.Argument(
-            help=(
-                "A list of alerts (columns fridge and timestamp), or hourly rows that also have "
-                "a risk."
-            ),
+            help="Alerts (columns fridge and timestamp), or hourly rows that also have a risk.",
             metavar="TABLE.csv",
         ),
     ],
@@ -80,7 +77,7 @@ def score(
     for note in filter(None, (chosen.note, testbed.caution)):
         warn(note)
     quiet = quiet_choices(QUIET_HOURS if quiet_hours is None else quiet_hours)[0]
-    table, named = read_alerts_or_risks(alerts, fleet, protocol, threshold, date_order, quiet)
+    table, named = read_alerts_or_risks(alerts, testbed, threshold, date_order, quiet)
     metrics, ignored = {}, 0
     settings = [setting] if setting else named
     for name in settings:

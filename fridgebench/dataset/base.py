@@ -13,11 +13,17 @@ from torch.utils._pytree import tree_leaves
 
 from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import FIRST_WEEK
-from fridgebench.dataset.index import RunningSteps, WindowIndex
+from fridgebench.dataset.index import TARGETS, RunningSteps, Targets, WindowIndex
 from fridgebench.dataset.items import Batch, Item
-from fridgebench.dataset.scaling import Scaling, checked_scaling, fit_scaling, unscaled
-from fridgebench.dataset.targets import TARGETS, Targets
-from fridgebench.dataset.view import Cutter, Record, View
+from fridgebench.dataset.view import (
+    Cutter,
+    Record,
+    Scaling,
+    View,
+    checked_scaling,
+    fit_scaling,
+    unscaled,
+)
 from fridgebench.errors import FridgeBenchError, require_choice, require_positive, require_whole
 from fridgesim.outputs import HOUR
 

@@ -17,7 +17,6 @@ from fridgebench.data.fridge import Fridge, from_readings, raw_samples, with_sen
 from fridgebench.data.readings import FIRST_WEEK, Readings, sensor_index
 from fridgebench.dataset.index import RunningSteps, running_spans
 from fridgebench.dataset.kernels import LANES, WIDTH, add_moments, gather_rows, gather_windows
-from fridgebench.dataset.scaling import Moments, Scaling, fit_scaling, unscaled
 from fridgebench.errors import FridgeBenchError, require_whole
 from fridgesim.outputs import HOUR, RUNNING_TOTALS, SENSORS, YEAR
 
@@ -40,6 +39,43 @@ LAYOUT = np.dtype(
     ],
     align=True,
 )
+
+
+Moments = NDArray[np.float64]
+"""`[3, columns]`: counts, sums and sums of squares."""
+
+
+class Scaling(NamedTuple):
+    mean: NDArray[np.float32]
+    std: NDArray[np.float32]
+
+
+def unscaled(width: int) -> Scaling:
+    return Scaling(np.zeros(width, np.float32), np.ones(width, np.float32))
+
+
+def checked_scaling(given: Scaling, width: int) -> Scaling:
+    try:
+        pair = np.array(given, np.float32)
+    except (TypeError, ValueError):
+        pair = np.zeros(0, np.float32)
+    if pair.shape != (2, width) or not np.isfinite(pair).all() or (pair[1] <= 0).any():
+        raise FridgeBenchError(
+            f"scaling must hold {width} means and {width} standard deviations above 0. Pass the "
+            "`scaling` of a dataset or stream with the same features."
+        )
+    return Scaling(*pair)
+
+
+def fit_scaling(parts: Iterable[Moments], fallback: Scaling) -> Scaling:
+    """A column that was never seen, or never varied, takes what it lacks from `fallback`."""
+    moments = sum(parts, np.zeros((3, len(fallback.mean))))
+    mean, mean_square = moments[1:] / np.maximum(moments[0], 1)
+    std = np.sqrt(np.maximum(mean_square - mean**2, 0))
+    return Scaling(
+        np.where(moments[0] > 0, mean, fallback.mean).astype(np.float32),
+        np.where(std > 1e-5 * np.abs(mean), std, fallback.std).astype(np.float32),
+    )
 
 
 class Record(NamedTuple):

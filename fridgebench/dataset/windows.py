@@ -22,8 +22,7 @@ from fridgebench.dataset.base import BatchMaker, Windowed
 from fridgebench.dataset.epochs import UNSET, SharedWithWorkers, in_epoch, seed_and_epoch
 from fridgebench.dataset.items import Batch, Item, LazyItems, items_of, transform_items
 from fridgebench.dataset.loader import BatchLoader
-from fridgebench.dataset.scaling import Scaling
-from fridgebench.dataset.view import Normalize, checked_view
+from fridgebench.dataset.view import Normalize, Scaling, checked_view
 from fridgebench.errors import FridgeBenchError, require_whole
 from fridgebench.files import PathLike
 from fridgebench.io.roots.loading import load_fleet

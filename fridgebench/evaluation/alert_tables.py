@@ -127,18 +127,14 @@ def prognosis_columns(prognosis: Prognosis) -> dict[str, Any]:
     return {**({} if prognosis.faults is None else {"diagnosis": prognosis.faults}), **dict(life)}
 
 
-def alerts_from_risks(
-    risks: pd.DataFrame,
-    fleet: Fleet,
-    protocol: str,
-    threshold: float | None,
-    source: Path,
-    quiet_hours: float,
+def _reaching(
+    risks: pd.DataFrame, testbed: Testbed, threshold: float | None, source: Path, quiet_hours: float
 ) -> pd.DataFrame:
     """The targets' rows that reach the threshold.
 
     That is the one given, the table's own, or else the best on its rows for training fridges.
     """
+    fleet, protocol = testbed.fleet, testbed.protocol
     for_training = risks["fridge"].isin([fridge.name for fridge in fleet.select("train")])
     limits = pd.Series(
         threshold if threshold is not None else risks.get("threshold"), risks.index, float
@@ -162,12 +158,7 @@ def alerts_from_risks(
 
 
 def read_alerts_or_risks(
-    path: Path,
-    fleet: Fleet,
-    protocol: str,
-    threshold: float | None,
-    date_order: str | None,
-    quiet_hours: float,
+    path: Path, testbed: Testbed, threshold: float | None, date_order: str | None, quiet: float
 ) -> tuple[pd.DataFrame, list[str]]:
     """The proposed alerts in either kind of table, and the settings that it has rows for."""
     table, rows = read_rows(path, date_order)
@@ -186,9 +177,7 @@ def read_alerts_or_risks(
                 )
             endless = column.text().to_numpy(zero_copy_only=False) == "inf"
             rows[name] = np.where(endless, np.inf, numbers.values)
-    return alerts_from_risks(rows, fleet, protocol, threshold, path, quiet_hours), settings_in(
-        rows, path
-    )
+    return _reaching(rows, testbed, threshold, path, quiet), settings_in(rows, path)
 
 
 def _is_hourly(rows: pd.DataFrame) -> bool:

@@ -84,10 +84,8 @@ class Result(Testbed):
 
     def _metrics(self, setting: str) -> Metrics:
         scored, raised = self.scored(setting), self.raised(setting)
-        tallies, rules = (
-            self.tallies(raised),
-            {k: r.rules[setting] for k, r in self.by_fold.items()},
-        )
+        tallies = self.tallies(raised)
+        rules = {fold: one.rules[setting] for fold, one in self.by_fold.items()}
         quiet = {fold: rule.quiet_hours for fold, rule in rules.items()}
         # None stands for an infinite threshold, at which the model never alerts.
         levels = {k: r.threshold if math.isfinite(r.threshold) else None for k, r in rules.items()}
@@ -139,27 +137,18 @@ class Result(Testbed):
                     threshold = self.by_fold[held_out].rules[setting].threshold
                     columns = risk_columns(fridge, risks, threshold, self.protocol)
                     prognosis = self.by_fold[held_out].predictions[fridge.name][setting].prognosis
-                    columns |= prognosis_columns(prognosis)
-                    yield {
-                        "setting": setting,
-                        **columns,
-                        **({"held_out": held_out} if held_out else {}),
-                    }
+                    fold = {"held_out": held_out} if held_out else {}
+                    yield {"setting": setting, **columns, **prognosis_columns(prognosis), **fold}
 
     def cases(self, setting: str) -> list[Case]:
-        return [
-            case
-            for name, folds in self.raised(setting).items()
-            for key, alerts in folds.items()
-            for case in detected_cases(
-                self.fleet[name],
-                alerts,
-                self.by_fold[key].predictions[name][setting].prognosis,
-                EVERY_FAULT,
-                self.protocol,
-            )
-            if self.track.fold_of(self.fleet[name], case.episode) == key
-        ]
+        cases: list[Case] = []
+        for name, folds in self.raised(setting).items():
+            fridge = self.fleet[name]
+            for fold, alerts in folds.items():
+                said = self.by_fold[fold].predictions[name][setting].prognosis
+                found = detected_cases(fridge, alerts, said, self.protocol)
+                cases += (one for one in found if self.track.fold_of(fridge, one.episode) == fold)
+        return cases
 
     def _prognosis(self, setting: str) -> Metrics:
         offered, metrics = capabilities(self.model), {}
@@ -289,14 +278,9 @@ class Result(Testbed):
                 yield partial(draw_risk, fridge, folds[fold], threshold, kinds, title=title)
 
     def scored(self, setting: str) -> list[Scored]:
+        folds = self.by_fold.items()
         return [
-            Scored(
-                fridge,
-                {
-                    key: one.predictions[fridge.name][setting].risks
-                    for key, one in self.by_fold.items()
-                },
-            )
+            Scored(fridge, {key: one.predictions[fridge.name][setting].risks for key, one in folds})
             for fridge in self.fleet.select("target")
         ]
 

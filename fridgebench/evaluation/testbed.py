@@ -112,13 +112,9 @@ class Testbed:
 
     def tallies(self, alerts: Alerts) -> list[Tally]:
         """The targets' raised alerts, matched to their failures."""
-        return self.track.units(
-            [
-                tally(self.fleet[name], by_fold, self.protocol, self.track.fold_of)
-                for name, by_fold in alerts.items()
-            ],
-            self.fleet,
-        )
+        fleet, fold_of = self.fleet, self.track.fold_of
+        each = [tally(fleet[name], own, self.protocol, fold_of) for name, own in alerts.items()]
+        return self.track.units(each, fleet)
 
     def track_metrics(self, tallies: Sequence[Tally]) -> dict[str, Any]:
         if not isinstance(metrics := self.track.metrics(tallies), Mapping):

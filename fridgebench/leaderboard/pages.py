@@ -1,19 +1,20 @@
 """The leaderboard as CSV, Markdown and one sortable HTML page."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from fridgebench.evaluation.settings import SETTINGS
+from fridgebench.evaluation.settings import ADAPTED, COMMON, SETTINGS
 from fridgebench.files import write_atomically
 from fridgebench.io.tables.writing import write_table
-from fridgebench.leaderboard.board import DIVISIONS, OWN_FRIDGES, Board
+from fridgebench.leaderboard.board import DIVISIONS, MORE_FRIDGES, OWN_FRIDGES, Board, BySeed
+from fridgebench.leaderboard.entries import Entry
 from fridgebench.leaderboard.latex import CSV_VERSION
-from fridgebench.leaderboard.overview import adaptation_gain, gain_tables, score_tables
 from fridgebench.leaderboard.ranking import AVERAGED, Row, rank
 from fridgebench.leaderboard.text import (
     BY_FAULT,
@@ -26,7 +27,9 @@ from fridgebench.leaderboard.text import (
     Opener,
     markdown,
 )
+from fridgebench.metrics.intervals import Interval, paired_difference
 from fridgebench.models.description import NOT_STATED
+from fridgebench.models.interface import NO_SENSORS
 from fridgebench.reports.curves import draw_ranking
 from fridgebench.reports.drawing import png_url, render_page, rendered
 from fridgebench.reports.tables import LABELS, NOTHING, interval, number
@@ -39,6 +42,13 @@ _NOT_PRINTED = (LABELS["gap"], LABELS["mean_credit"], "Run time (s)")  # a termi
 
 Ranked = Mapping[str, Mapping[str, Sequence[Row]]]
 """Rows by track and setting. Each division is ranked apart, and the standard one comes first."""
+_APART = "apart"
+_GROUPS = {
+    OWN_FRIDGES: "Trained on the track's own fridges",
+    MORE_FRIDGES: "Pretrained on more fridges",
+    _APART: "Naive baselines and the oracle",
+}
+ByTrack = Mapping[str, Mapping[str, Cell]]
 
 
 def publish(board: Board, folder: Path) -> None:
@@ -57,18 +67,11 @@ def publish(board: Board, folder: Path) -> None:
             for setting, both in by_setting.items()
             for division, rows in _by_division(both, board).items()
         }
-        sections.append(
-            {
-                "track": track,
-                "about": f"{_about(board, track)} {own.note}".strip(),
-                "label": ""
-                if task.is_standard or own.needs_recordings
-                else f" (custom, on the fleet {task.fleet})",
-                "note": own.note,
-                "plot": png_url(plot),
-                "tables": tables,
-            }
-        )
+        is_custom = not (task.is_standard or own.needs_recordings)
+        label = f" (custom, on the fleet {task.fleet})" * is_custom
+        about = f"{_about(board, track)} {own.note}".strip()
+        texts = {"track": track, "about": about, "label": label, "note": own.note}
+        sections.append({**texts, "plot": png_url(plot), "tables": tables})
     # Paths are for the person at the terminal, not for a page that gets published.
     problems = [re.sub(r"(?<![\w.])/(?:[^/\s]+/)+", "", problem) for problem in board.problems]
     notes = (f"On {one['track']}: {one['note']}" for one in sections if one["note"])
@@ -175,30 +178,20 @@ def flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
     for track, by_setting in ranked.items():
         for setting, rows in by_setting.items():
             for row in rows:
-                record: dict[str, Any] = {
-                    "track": track,
-                    "setting": setting,
-                    "rank": row.rank,
-                    "model": row.entry.name,
-                }
+                record: dict[str, Any] = {"track": track, "setting": setting, "rank": row.rank}
+                record["model"] = row.entry.name
                 for name in (*_SHOWN, *_ON_RECORDINGS):
-                    low, high = row.metrics["intervals"].get(name) or (None, None)
-                    record |= {
-                        name: row.metrics.get(name),
-                        f"{name}_low": low,
-                        f"{name}_high": high,
-                    }
+                    record |= _with_bounds(
+                        name, row.metrics.get(name), row.metrics["intervals"].get(name)
+                    )
                 record |= {"seconds": row.entry.seconds, "causality": row.entry.causality}
                 record |= {"trails_leader": row.trails, "leads_next": row.leads_next}
                 record |= {name: row.metrics[name] for name in ("failures", "detected")}
                 for code, fault in row.metrics["by_fault_type"].items():
                     record |= {f"{n}_{code}": fault[n] for n in ("detection_rate", "mean_credit")}
                 record |= {"division": board.division(row.entry), **_facts(row)}
-                gain, bounds = adaptation_gain(dict(board.scored[track])[row.entry])
-                for end, value in zip(
-                    ("", "_low", "_high"), (gain, *(bounds or (None, None))), strict=True
-                ):
-                    record[f"adaptation_gain{end}"] = value
+                gain = adaptation_gain(dict(board.scored[track])[row.entry])
+                record |= _with_bounds("adaptation_gain", *gain)
                 record["track_version"] = row.entry.task.track_version
                 record["fleet"] = board.first(track).task.fleet_title
                 record["protocol"] = board.first(track).protocol
@@ -209,3 +202,86 @@ def flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
     )
     table = table.astype({"rank": "Int64"}).round(4)
     return table.assign(**table.select_dtypes(float) + 0.0)  # which turns -0.0 into 0.0
+
+
+"""Cells by track, then by model."""
+
+
+def _with_bounds(name: str, value: float | None, bounds: Interval) -> dict[str, float | None]:
+    low, high = bounds or (None, None)
+    return {name: value, f"{name}_low": low, f"{name}_high": high}
+
+
+def score_tables(board: Board) -> dict[str, Grid]:
+    return dict(_by_fleet(board, {title: partial(_scores, key) for key, title in _GROUPS.items()}))
+
+
+def gain_tables(board: Board) -> dict[str, Grid]:
+    return dict(_by_fleet(board, {"": _gains}))
+
+
+def adaptation_gain(tallies: Mapping[str, BySeed]) -> tuple[float | None, Interval]:
+    """None for an entry that lacks one of the two settings, or has the same alerts in both."""
+    if not {COMMON, ADAPTED} <= tallies.keys() or tallies[COMMON] == tallies[ADAPTED]:
+        return None, None
+    return paired_difference(tallies[ADAPTED], tallies[COMMON])
+
+
+def _by_fleet(
+    board: Board, groups: Mapping[str, Callable[[Board, str], dict[str, Cell]]]
+) -> Iterator[tuple[str, Grid]]:
+    titles = {track: board.first(track).task.fleet_title for track in board.scored}
+    for title in dict.fromkeys(titles.values()):
+        tracks = [track for track, rows in board.scored.items() if rows and titles[track] == title]
+        found = {
+            group: _rows(board, {track: cells(board, track) for track in tracks})
+            for group, cells in groups.items()
+        }
+        if filled := {group: rows for group, rows in found.items() if rows}:
+            yield title, Grid(["Model", *tracks], filled)
+
+
+def _rows(board: Board, cells: ByTrack) -> list[Sequence[Cell]]:
+    def absent(name: str, track: str) -> Cell:
+        if any(entry.name == name for entry, _ in board.scored[track]):
+            return Cell("")
+        reason = board.absences.get((name, track))
+        return Cell("not run") if reason is None else Cell("n/a", f"({reason})")
+
+    names = dict.fromkeys(name for own in cells.values() for name in own)
+    return [
+        [Cell(name, order=name), *(own.get(name) or absent(name, t) for t, own in cells.items())]
+        for name in names
+    ]
+
+
+def _scores(group: str, board: Board, track: str) -> dict[str, Cell]:
+    """An entry with alerts for the common setting alone is shown in that one."""
+
+    def group_of(entry: Entry) -> str:
+        competes = not entry.model.is_oracle and entry.model.inputs != NO_SENSORS
+        return board.division(entry) if competes else _APART
+
+    scored = [
+        (entry, tallies.get(ADAPTED) or next(iter(tallies.values())))
+        for entry, tallies in board.scored[track]
+        if group_of(entry) == group
+    ]
+    cells, leads = {}, group != _APART
+    for row in rank(scored):
+        # A lower row may have so wide an interval that its gap is not significant.
+        leads &= row.rank == 1 or row.trails is False
+        score = row.metrics["warning_score"]
+        cells[row.entry.name] = Cell(number("warning_score", score), order=score, bold=leads)
+    return cells
+
+
+def _gains(board: Board, track: str) -> dict[str, Cell]:
+    cells = {}
+    for entry, tallies in board.scored[track]:
+        gain, bounds = adaptation_gain(tallies)
+        if gain is not None:
+            is_clear = bounds is not None and not bounds[0] <= 0 <= bounds[1]
+            detail = interval("gap", {"intervals": {"gap": bounds}})
+            cells[entry.name] = Cell(f"{gain:+z.3f}", detail, gain, is_clear)
+    return cells

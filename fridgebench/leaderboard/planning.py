@@ -67,9 +67,8 @@ def _plan(
         if not NAME.fullmatch(name):
             raise FridgeBenchError(f"{name!r} cannot name a model. Use letters, digits and dots.")
         limited = (settings.get("only") or {}).get(name, board.scored)
-        by_track = {
-            t: _jobs(name, t, settings, compose, board, out) for t in board.scored if t in limited
-        }
+        usual = (track for track in board.scored if track in limited)
+        by_track = {track: _jobs(name, track, settings, compose, board, out) for track in usual}
         if not by_track:
             continue
         if why := (settings.get("only_because") or {}).get(name):
@@ -125,7 +124,5 @@ def _batches(jobs: Sequence[Job], forkable: Mapping[str, bool], board: Board) ->
         key = (track.field, track.household, track.sensors, job.seed, company)
         batches.setdefault(key, []).append(job)
     # The most fits go first, so that the workers finish together.
-    return sorted(
-        batches.values(),
-        key=lambda own: -sum(len(board.first(job.task.track).folds) for job in own),
-    )
+    folds = {track: len(board.first(track).folds) for track in board.scored}
+    return sorted(batches.values(), key=lambda own: -sum(folds[job.task.track] for job in own))

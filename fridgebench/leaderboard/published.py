@@ -71,20 +71,13 @@ def write_alerts(board: Board, settings: Settings, folder: Path) -> None:
             for setting in [None] if "setting" in table else tallies:
                 named = table.assign(setting=setting) if setting else table
                 parts.append(pa.Table.from_pandas(named[_SCHEMA.names]).cast(_SCHEMA))
-    fleet = {
-        **settings["fleet"],
-        "add": [fridge_settings(Path(f)) for f in settings["fleet"]["add"]],
-    }
-    is_simulated = all(
-        provenance(f)
-        for t in board.scored
-        for f in board.first(t).fleet
-        if not board.first(t).track.needs_recordings
-    )
+    added = [fridge_settings(Path(file)) for file in settings["fleet"]["add"]]
+    fleets = (t.fleet for t in map(board.first, board.scored) if not t.track.needs_recordings)
+    is_simulated = all(provenance(fridge) for fleet in fleets for fridge in fleet)
     document = {
         "format": "fridgebench-alerts",
         "format_version": ALERTS_VERSION,
-        "fleet": plain(fleet),
+        "fleet": plain({**settings["fleet"], "add": added}),
         "root": None if is_simulated else settings["data"]["root"],
         "tracks": board.track_configs,
         "entries": about,
@@ -139,17 +132,11 @@ def read_published(track: str, folder: Path | None = None) -> Published:
 def _described(about: Mapping[str, Any], is_ours: bool) -> dict[str, Any]:
     """An entry of version 1 or 2, as far as it can be described."""
     facts = about.get("facts", {})
+    name = about["name"] if "facts" not in about and about["causality"] == "passed" else ""
+    own = 17 if is_ours else None  # none but `shipped` had other fridges than the track's
     for inputs, names in _BASELINES_OF_VERSION_1.items():
-        if (
-            "facts" not in about
-            and about["causality"] == "passed"
-            and about["name"] in names.split()
-        ):
-            own = 17 if is_ours else None  # none but `shipped` had other fridges than the track's
-            facts = {
-                "inputs": inputs,
-                "training_fridges": 1200 if about["name"] == "shipped" else own,
-            }
+        if name in names.split():
+            facts = {"inputs": inputs, "training_fridges": 1200 if name == "shipped" else own}
     task = {**facts, "track": about["track"], "protocol": about["protocol"]}
     tasks = {seed: {**task, "seed": int(seed)} for seed in about["fingerprints"]}
     return {"tasks": tasks, "model": {**facts, "is_oracle": not about["ranked"]}}

@@ -28,7 +28,6 @@ class Row:
     metrics: Metrics
     trails: bool | None
     leads_next: bool | None
-    tallies: BySeed
 
 
 def rank(scored: Sequence[tuple[Entry, BySeed]]) -> list[Row]:
@@ -62,9 +61,7 @@ def rank(scored: Sequence[tuple[Entry, BySeed]]) -> list[Row]:
         following = ranked[ranked.index(entry) + 1 :] if entry in ranked else []
         trails = is_behind(entry, ranked[0]) if ranked else None
         leads_next = is_behind(following[0], entry) if following else None
-        rows.append(
-            Row(entry, place if entry in ranked else None, own, trails, leads_next, tallies[entry])
-        )
+        rows.append(Row(entry, place if entry in ranked else None, own, trails, leads_next))
     return rows
 
 

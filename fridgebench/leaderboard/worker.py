@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -41,27 +41,23 @@ class _OpenedFiles:
             writes = arguments[2] & (os.O_WRONLY | os.O_RDWR)
             (self._written if writes else self._read).add(os.path.abspath(arguments[0]))  # noqa: PTH100
 
-    def sources(self, modules: dict[str, str], job: Job) -> dict[str, str]:
+    def sources(self, modules: Mapping[str, str], job: Job) -> dict[str, str]:
         """Those in the working folder or beside a module. An edit since the start never matches."""
         homes = {Path.cwd(), *(file.absolute().parent for file in map(locate, modules) if file)}
-        not_inputs = {
-            Path(one) for one in (job.out, *job.settings["data"].values()) if isinstance(one, str)
-        }
+        data = job.settings["data"]
+        not_inputs = set(map(Path, filter(None, (job.out, data["root"], data["recordings"]))))
         files = {
             path_key(file): file_digest(file)
             for file in map(Path, filter(is_users, self._read - self._written))
             if file.suffix not in (".py", ".pyc") and file.is_file()
             if homes & set(file.parents) and not (not_inputs - homes) & set(file.parents)
         }
-        return {
-            key: "edited" if self._is_new(key) else one for key, one in (modules | files).items()
-        }
+        found = {**modules, **files}
+        return {key: "edited" if self._is_new(key) else d for key, d in found.items()}
 
     def _is_new(self, key: str) -> bool:
         file = locate(key)
-        return (
-            file is not None and file.exists() and self.started < file.stat().st_mtime < time.time()
-        )
+        return self.started < (file.stat().st_mtime if file and file.exists() else 0) < time.time()
 
 
 def work(job: Job, testbed: Testbed, fits: Fits, opened: _OpenedFiles) -> None:
@@ -70,9 +66,7 @@ def work(job: Job, testbed: Testbed, fits: Fits, opened: _OpenedFiles) -> None:
             os.dup2(log.fileno(), stream.fileno())
     result = evaluate_on(testbed, build_model(job.model), config=job.model, fits=fits)
     write_table(job.folder / ALERTS, result.alerts)
-    model = replace(
-        result.description, sources=opened.sources(dict(result.description.sources), job)
-    )
+    model = replace(result.description, sources=opened.sources(result.description.sources, job))
     record = {
         "run": Run(result.task, model).to_dict(),
         "installation": installation(),

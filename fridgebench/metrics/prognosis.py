@@ -12,7 +12,7 @@ from fridgebench.data.episodes import Episode
 from fridgebench.data.fridge import Fridge
 from fridgebench.metrics.alerts import Minutes, risk_minutes
 from fridgebench.metrics.detection import Metrics
-from fridgebench.metrics.tally import EVERY_FAULT, warning_start
+from fridgebench.metrics.tally import warning_start
 from fridgesim.outputs import HOUR
 
 Floats = NDArray[np.float64]
@@ -46,13 +46,13 @@ class Case(NamedTuple):
 
 
 def detected_cases(
-    fridge: Fridge, alerts: Minutes, prognosis: Prognosis, held_out: str, protocol: str
+    fridge: Fridge, alerts: Minutes, prognosis: Prognosis, protocol: str
 ) -> Iterator[Case]:
     minutes = risk_minutes(len(fridge) // HOUR)
     for episode in fridge.episodes:
         start, failed = warning_start(episode, protocol), episode.failure_start
         true = alerts[(alerts >= start) & (alerts < failed)] // HOUR
-        if len(true) and held_out in (EVERY_FAULT, episode.fault_code):
+        if len(true):
             span = slice(true[0], failed // HOUR)
             said = Prognosis._make(part if part is None else part[span] for part in prognosis)
             left = (failed - minutes[span]) / HOUR

@@ -35,48 +35,34 @@ class Stream(Protocol):
         """The risks of the next whole hours."""
 
 
-class Adapting(Protocol):
+class Capabilities:
+    """A model's optional members. Each is None where the model lacks it."""
+
     adapt: Callable[[Fridge], Model] | None = None
     adapts_in_monitor: bool | None = None
 
-
-class Streaming(Protocol):
     stream: Callable[[], Stream] | None = None
     score_since: Callable[[Readings, int], ArrayLike] | None = None
     least_readings: int | None = None
 
-
-class Saving(Protocol):
     state: Callable[[], Any] | None = None
     from_state: Callable[[Any], Model] | None = None
 
-
-class Prognosis(Protocol):
     diagnose: Callable[[Readings], ArrayLike] | None = None
     remaining_life: Callable[[Readings], ArrayLike] | None = None
 
-
-class Describing(Protocol):
-    """What the model reads and has learnt, for the report and the leaderboard."""
-
+    # What the model reads and has learnt, for the report and the leaderboard.
     inputs: str | None = None
     pretrained_on: Collection[str] | None = None
     pretraining_fridges: int | None = None
     pretrained_in_field: bool | None = None
     coefficients: Callable[[Sequence[Fridge]], Any] | None = None
 
-
-class Running(Protocol):
-    """Where and how the benchmark runs the model."""
-
+    # Where and how the benchmark runs the model.
     threshold: float | None = None
     tracks: Collection[str] | None = None
     forkable: bool | None = None
     given_config: Callable[[FridgeConfig], Model] | None = None
-
-
-class Capabilities(Adapting, Streaming, Saving, Prognosis, Describing, Running):
-    """A model's optional members. Each is None where the model lacks it."""
 
 
 class Offered(Generic[Member]):

@@ -18,10 +18,9 @@ from fridgebench.data.features import Features
 from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import Readings
 from fridgebench.dataset.base import Windowed, require_flag
-from fridgebench.dataset.scaling import Scaling, unscaled
+from fridgebench.dataset.index import CLASS_CODES
 from fridgebench.dataset.streaming.stream import FridgeStream
-from fridgebench.dataset.targets import CLASS_CODES
-from fridgebench.dataset.view import Normalize, checked_view
+from fridgebench.dataset.view import Normalize, Scaling, checked_view, unscaled
 from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import ModelError, require_positive, require_seed, require_whole
 from fridgebench.models.features import KnownTables

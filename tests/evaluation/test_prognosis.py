@@ -34,9 +34,7 @@ def test_a_case_worked_out_by_hand():
     hours = np.array([180, 219, 243, 267, 589])
     faults, life = np.full(720, "A", object), np.tile([50.0, 30.0, 60.0], (720, 1))
     faults[219] = "B"
-    cases = list(
-        detected_cases(fridge, hours * HOUR + 59, Prognosis(faults, life), "", "degradation")
-    )
+    cases = list(detected_cases(fridge, hours * HOUR + 59, Prognosis(faults, life), "degradation"))
 
     diagnosis = diagnosis_metrics(cases, [blank_fridge(30, episodes[1:])])
     assert diagnosis["accuracy"] == pytest.approx((2 / 3 + 0) / 2)

@@ -17,10 +17,9 @@ from fridgebench.data.fridge import Fridge
 from fridgebench.dataset.epochs import ENDED, MOST_EPOCHS, MOST_FRIDGES, RESUMING, Progress, Shard
 from fridgebench.dataset.items import Batch, Item
 from fridgebench.dataset.loader import StreamLoader, rank_and_size
-from fridgebench.dataset.scaling import Scaling
 from fridgebench.dataset.streaming.kinds import Kinds, checked_kinds, draw, scaling_fridges
 from fridgebench.dataset.streaming.passes import Pass, Supply
-from fridgebench.dataset.view import Normalize, Record, checked_view
+from fridgebench.dataset.view import Normalize, Record, Scaling, checked_view
 from fridgebench.errors import FridgeBenchError, require_whole
 from fridgebench.io.roots.spec import FleetSpec
 

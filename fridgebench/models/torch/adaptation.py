@@ -12,8 +12,8 @@ from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.dataset.base import Windowed
 from fridgebench.dataset.items import Batch
-from fridgebench.dataset.scaling import Scaling, checked_scaling
 from fridgebench.dataset.streaming.stream import FridgeStream
+from fridgebench.dataset.view import Scaling, checked_scaling
 from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import FridgeBenchError, ModelError, require_positive, require_whole
 from fridgebench.models.features import Level

@@ -15,10 +15,9 @@ from fridgebench.data.features import hourly_columns
 from fridgebench.data.fridge import from_readings, with_sensors
 from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.dataset.base import Windowed
+from fridgebench.dataset.index import CLASS_CODES
 from fridgebench.dataset.items import Batch
-from fridgebench.dataset.scaling import Scaling, fit_scaling
-from fridgebench.dataset.targets import CLASS_CODES
-from fridgebench.dataset.view import View
+from fridgebench.dataset.view import Scaling, View, fit_scaling
 from fridgebench.errors import FridgeBenchError, ModelError, unknown
 from fridgebench.models.features import Columns
 from fridgebench.models.interface import LIFE_QUANTILES
