@@ -127,7 +127,7 @@ def repaired(
     undo: Annotated[bool, flag("--undo", "Remove a repair that was recorded earlier.")] = False,
 ) -> None:
     """Record that a fridge was repaired or replaced, so that the monitor learns a new baseline."""
-    from fridgebench.monitoring.records import note_repair, parse_time
+    from fridgebench.monitoring.repairs import note_repair, parse_time
 
     when, (chosen,) = parse_time(time, "TIME"), _choose(root, [fridge], None)
     end = chosen.start + timedelta(minutes=len(chosen))
