@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fridgebench.evaluation.comparison import compare as compare
     from fridgebench.evaluation.conformance import check_model as check_model
     from fridgebench.evaluation.evaluate import evaluate as evaluate
+    from fridgebench.evaluation.run_folder import load_result as load_result
     from fridgebench.evaluation.settings import Setting as Setting
     from fridgebench.evaluation.tracks import Track as Track
     from fridgebench.io.importing import import_recording as import_recording
@@ -55,6 +56,7 @@ _HOMES = {
     "evaluate": "fridgebench.evaluation.evaluate",
     "import_recording": "fridgebench.io.importing",
     "load_fleet": "fridgebench.io.roots.loading",
+    "load_result": "fridgebench.evaluation.run_folder",
     "rank": "fridgebench.leaderboard.joining",
     "load_model": "fridgebench.models.saving",
 }

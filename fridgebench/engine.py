@@ -64,7 +64,10 @@ class Engine:
 
     @contextmanager
     def spreading(self, may_fork: bool) -> Iterator[None]:
-        """Let `spread` use the cluster or, on Linux and if `may_fork`, this machine's cores."""
+        """Let `spread` use the cluster or this machine's cores.
+
+        They are forked on Linux if `may_fork`. New ones take seconds, so `workers` must ask.
+        """
         helpers = (self.workers or min(usable_cores(), _MOST_PROCESSES)) - 1
         with ExitStack() as stack:
             chosen: Any = None
@@ -78,6 +81,8 @@ class Engine:
                 with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                     pool.submit(int)  # forks now, while this process is still small
                 chosen = partial(_over_helpers, pool, helpers)
+            elif helpers and self.workers:
+                chosen = partial(_over_processes, stack.enter_context(_new_processes(self.workers)))
             stack.callback(_spreader.reset, _spreader.set(chosen))
             yield
 
@@ -153,6 +158,39 @@ def _over_helpers(
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+@contextmanager
+def _new_processes(workers: int) -> Iterator[Any]:
+    """Unlike a fork, they are safe after torch has started threads, and they take any class."""
+    from joblib.externals.loky import ProcessPoolExecutor as Pool
+
+    # torch's sums depend on its number of threads, so that is kept where the cores allow it.
+    threads = getattr(sys.modules.get("torch"), "get_num_threads", lambda: 1)()
+    threads = min(threads, max(2, usable_cores() // workers))
+    environment = {"OMP_NUM_THREADS": str(threads), "OMP_WAIT_POLICY": "PASSIVE"}
+    pool = Pool(workers, env=environment)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _over_processes(
+    pool: Any, function: Callable[[Any], Any], jobs: Sequence[Any]
+) -> Iterator[Any]:
+    from joblib.externals.loky.backend.reduction import dumps
+
+    try:
+        dumps((function, jobs[:1]))
+    except Exception as error:  # a model may hold anything
+        warnings.warn(
+            f"The model cannot be sent to a worker ({error}), so one process does all the work.",
+            stacklevel=1,
+        )
+        return map(function, jobs)
+    outcomes: Iterator[Any] = pool.map(function, jobs)
+    return outcomes
 
 
 def _serve_as_helper() -> None:

@@ -2,3 +2,6 @@
 fridges: null
 # YAML files of your own fridges. Each is a target unless it says `split: train`.
 add: []
+train: null
+validation: null
+targets: null

@@ -10,6 +10,7 @@ MODULES = ("fridgebench", "fridgebaselines", "fridgesim", "fridgebench.toolkit")
 # Classes that users meet without importing them.
 RETURNED = (
     "fridgebench.evaluation.result.Result",
+    "fridgebench.evaluation.run_folder.StoredResult",
     "fridgebench.evaluation.comparison.Comparison",
     "fridgebench.models.saving.SavedModel",
     "fridgebench.io.importing.recording.Recording",
@@ -33,7 +34,7 @@ def python_reference() -> str:
             page += [f"\n### {name}\n", entry]
     page += ["\n## What the functions return\n", directive("py:currentmodule", "None", "")]
     for one in map(find, RETURNED):
-        page += [f"\n### {one.name}\n", _entry(one, with_signature=one.name != "Result")]
+        page += [f"\n### {one.name}\n", _entry(one, with_signature=not one.name.endswith("Result"))]
     page += ["\n## The sections of a HouseholdConfig\n", f"These are in `{_HOUSEHOLD}`.\n"]
     for name, one in find(_HOUSEHOLD).classes.items():
         if not one.is_alias and not name.startswith("_") and name != "HouseholdConfig":

@@ -14,6 +14,9 @@ from fridgebench.commands.options import (
     Household,
     Root,
     Seed,
+    Targets,
+    Train,
+    Validation,
     flag,
     open_fleet,
 )
@@ -34,6 +37,9 @@ def generate(
     add: Add = None,
     field: Field = False,
     household: Household = False,
+    train: Train = None,
+    validation: Validation = None,
+    targets: Targets = None,
     workers: Annotated[
         int | None, typer.Option(help="How many cores to use. [default: all]", min=1)
     ] = None,
@@ -50,7 +56,7 @@ def generate(
 
     if is_release_folder(root):
         raise FridgeBenchError(f"{root} holds a fleet of CSV files. Generate into another folder.")
-    spec = FleetSpec(fridges, add or (), field, household)
+    spec = FleetSpec(fridges, add or (), field, household, train, validation, targets)
     say(_summary(ensure_fleet(root, spec, seed, Engine(workers, dask), progress=True, verify=True)))
 
 
@@ -61,12 +67,15 @@ def info(
     add: Add = None,
     field: Field = False,
     household: Household = False,
+    train: Train = None,
+    validation: Validation = None,
+    targets: Targets = None,
 ) -> None:
     """List the fridges in ROOT."""
     from fridgebench.io.roots.loading import describe_stored, stored_fleets
     from fridgesim.outputs import DAY, OPTIONAL_SENSORS
 
-    fleet = open_fleet(root, seed, fridges, add, field, household)
+    fleet = open_fleet(root, seed, fridges, add, field, household, train, validation, targets)
     rows = []
     for fridge in fleet:
         optional = [name for name in fridge.sensors if name in OPTIONAL_SENSORS]
@@ -95,12 +104,15 @@ def plot(
     add: Add = None,
     field: Field = False,
     household: Household = False,
+    train: Train = None,
+    validation: Validation = None,
+    targets: Targets = None,
 ) -> None:
     """Draw a fridge's sensors over time, with its degradations and failures."""
     from fridgebench.reports.drawing import save_figure
     from fridgebench.reports.timelines import draw_sensors
 
-    fleet = open_fleet(root, seed, fridges, add, field, household)
+    fleet = open_fleet(root, seed, fridges, add, field, household, train, validation, targets)
     chosen = fleet[fridge] if fridge else (fleet.select("target") or list(fleet))[0]
     path = out or Path(f"{chosen.name}.png")
     save_figure(draw_sensors(chosen, sensor, from_day, days), path)
@@ -115,6 +127,9 @@ def export(
     add: Add = None,
     field: Field = False,
     household: Household = False,
+    train: Train = None,
+    validation: Validation = None,
+    targets: Targets = None,
     overwrite: Annotated[bool, flag("--overwrite", "Replace earlier exports.")] = False,
     form: Annotated[str, flag("--format csv|parquet", "The file format.")] = "csv",
     duty_cycle_15m: Annotated[
@@ -148,7 +163,7 @@ def export(
         raise FridgeBenchError(
             "CSV files have no licence, URL, creator or date. Add --format parquet."
         )
-    fleet = open_fleet(root, seed, fridges, add, field, household)
+    fleet = open_fleet(root, seed, fridges, add, field, household, train, validation, targets)
     if form == "parquet":
         export_parquet(fleet, out, overwrite=overwrite, progress=True, publication=publication)
     else:
@@ -180,8 +195,10 @@ def verify(root: Root) -> None:
 
 
 def _summary(fleet: "Fleet") -> str:
+    held_out = sum(fridge.split == "validation" for fridge in fleet)
     return (
-        f"{len(fleet.select('train'))} training and {len(fleet.select('target'))} target fridges, "
+        f"{len(fleet.select('train'))} training{f', {held_out} validation' * bool(held_out)} and "
+        f"{len(fleet.select('target'))} target fridges, "
         f"{sum(map(len, fleet)):,} minutes, {sum(len(f.episodes) for f in fleet):,} failures. "
         f"Fingerprint {fleet.fingerprint}."
     )

@@ -24,6 +24,9 @@ Fridges = Annotated[
         help="Use a sampled fleet of this size instead of the 27 reference fridges.", min=0
     ),
 ]
+Train = Annotated[int | None, typer.Option(help="Sample this many training fridges.")]
+Validation = Annotated[int | None, typer.Option(help="Sample this many validation fridges.")]
+Targets = Annotated[int | None, typer.Option(help="Sample this many target fridges.")]
 Add = Annotated[
     list[Path] | None, typer.Option(help="A YAML file with a fridge of your own. Repeatable.")
 ]
@@ -43,6 +46,7 @@ def open_fleet(
     add: list[Path] | None = None,
     field: bool = False,
     household: bool = False,
+    *counts: int | None,
 ) -> "Fleet":
     from fridgebench.io.roots.loading import load_fleet, stored_fleets
     from fridgebench.io.roots.spec import FleetSpec
@@ -50,5 +54,5 @@ def open_fleet(
     if seed is None:
         seeds = {stored.seed for stored in stored_fleets(root)}
         seed = seeds.pop() if len(seeds) == 1 else 0
-    spec = FleetSpec(fridges, add or (), field, household)
+    spec = FleetSpec(fridges, add or (), field, household, *counts)
     return load_fleet(root, seed=seed, fleet=None if spec == FleetSpec() else spec, progress=True)

@@ -7,7 +7,16 @@ from typing import Annotated
 import typer
 
 from fridgebench.commands.importing import DateOrder
-from fridgebench.commands.options import Add, Fridges, Seed, flag, open_fleet
+from fridgebench.commands.options import (
+    Add,
+    Fridges,
+    Seed,
+    Targets,
+    Train,
+    Validation,
+    flag,
+    open_fleet,
+)
 from fridgebench.terminal import say, show_table, warn
 
 
@@ -40,6 +49,9 @@ def score(
     seed: Seed = None,
     fridges: Fridges = None,
     add: Add = None,
+    train: Train = None,
+    validation: Validation = None,
+    targets: Targets = None,
     date_order: DateOrder = None,
     threshold: Annotated[
         float | None,
@@ -71,7 +83,9 @@ def score(
     if track_version is None and run.get("track") == chosen.name:
         track_version = run.get("track_version", 1)
     chosen = at_version(chosen, track_version or chosen.version)
-    fleet = open_fleet(root, seed, fridges, add, chosen.field, chosen.household)
+    fleet = open_fleet(
+        root, seed, fridges, add, chosen.field, chosen.household, train, validation, targets
+    )
     testbed = Testbed.of(fleet, chosen, protocol)
     fleet, protocol, task = testbed.fleet, testbed.protocol, testbed.task
     for note in filter(None, (chosen.note, testbed.caution)):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from fridgebench.data.fridge import SPLITS, Fridge, check_split, samples_digest
+from fridgebench.data.fridge import ALL_SPLITS, SPLITS, Fridge, check_split, samples_digest
 from fridgebench.engine import Engine
 from fridgebench.errors import FridgeBenchError, UnknownFridgeError, unknown
 
@@ -45,19 +45,24 @@ class Fleet:
         return self._by_name[key]
 
     def __repr__(self) -> str:
+        counts = Counter(fridge.split for fridge in self)
+        splits = (split for split in ALL_SPLITS if counts[split] or split in SPLITS)
         return (
-            f"Fleet({len(self.select('train'))} train, {len(self.select('target'))} target, "
+            f"Fleet({', '.join(f'{counts[split]} {split}' for split in splits)}, "
             f"minutes={sum(map(len, self)):,}, failures={sum(len(f.episodes) for f in self)})"
         )
 
     def select(self, split: str) -> list[Fridge]:
-        """The fridges of a split: "train", "target" or "all". "fit" and "validation" divide
-        "train".
+        """The fridges of a split: "train", "target", "all", "fit" or "validation".
+
+        In a fleet with validation fridges, "fit" is all of "train". Otherwise the two divide it.
         """
         split = selection(split)
         if split not in ("fit", "validation"):
             return [fridge for fridge in self if split in (fridge.split, "all")]
         training = self.select("train")
+        if own := validation_fridges(self):
+            return own if split == "validation" else training
         folds = cross_validation_folds(training, 3, lambda fridge: bool(fridge.episodes))
         held_out = set(folds[1].held_out if len(folds) > 1 else ())
         return [fridge for fridge in training if (fridge in held_out) == (split == "validation")]
@@ -86,6 +91,11 @@ class Fleet:
 class Fold(NamedTuple):
     training: list[Fridge]
     held_out: list[Fridge]
+
+
+def validation_fridges(fridges: Iterable[Fridge]) -> list[Fridge]:
+    """Those that are set aside for validation, if any."""
+    return [fridge for fridge in fridges if fridge.split == "validation"]
 
 
 def cross_validation_folds(

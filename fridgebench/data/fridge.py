@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SPLITS = ("train", "target")
+ALL_SPLITS = ("train", "validation", "target")  # only a simulated fleet has validation fridges
 _NAME = re.compile(r"\w(?:[\w .-]{0,62}\w)?")
 
 
@@ -114,7 +115,7 @@ class Fridge:
     """One fridge's per-minute record and its failure log.
 
     Attributes:
-        name, split: `split` is "train" or "target".
+        name, split: `split` is "train", "validation" or "target".
         start: the time of minute 0.
         sensors: what this fridge measures, in the order of `SENSORS`.
         episodes: the failure log with times in minutes; `failures` has it as a table.
@@ -136,7 +137,7 @@ class Fridge:
             samples = np.ascontiguousarray(samples, np.float32)
             if samples.shape[1:] != (len(sensors),):
                 raise FridgeBenchError(f"samples needs a column per sensor, not {samples.shape}.")
-        self.name, self.split, self.start = check_name(name), check_split(split), start
+        self.name, self.split, self.start = check_name(name), check_split(split, ALL_SPLITS), start
         self.episodes = tuple(sorted(episodes, key=lambda episode: episode.failure_start))
         self._source = samples
         self._minutes = len(samples)

@@ -17,12 +17,12 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from fridgebench.data.episodes import Episode
-from fridgebench.data.fleet import Fleet
+from fridgebench.data.fleet import Fleet, validation_fridges
 from fridgebench.data.fridge import Fridge, SampleFile, check_name, raw_samples, with_provenance
 from fridgebench.errors import DamagedStoreError, FridgeBenchError
 from fridgebench.files import digest, read_document, write_document
 
-STORE_VERSION = 1
+STORE_VERSION = 2
 MANIFEST = "manifest.json"
 SIMULATED_FOLDER = "fleets"
 IMPORTED_FOLDER = "recordings"
@@ -62,7 +62,8 @@ def write_manifest(folder: Path, stored: Iterable[Fridge], origin: Mapping[str, 
         "origin": dict(origin),
         "fridges": [_entry(folder, fridge) for fridge in fleet],
     }
-    write_document(folder / MANIFEST, "store", STORE_VERSION, {**content, "sha256": _sum(content)})
+    version = STORE_VERSION if validation_fridges(fleet) else 1  # so that older releases open it
+    write_document(folder / MANIFEST, "store", version, {**content, "sha256": _sum(content)})
 
 
 def flush_to_disk(folder: Path) -> None:

@@ -243,8 +243,10 @@ def _check_arguments(root: Any, stream: Any, options: Mapping[str, Any]) -> None
         )
     if "split" in options:
         raise FridgeBenchError("FridgeDataModule serves every split, so leave split out.")
-    if root is None and stream is None:
-        raise FridgeBenchError("FridgeDataModule needs a root, such as 'data', or a stream.")
+    if root is None and stream is None and options.get("fleet") is None:
+        raise FridgeBenchError(
+            "FridgeDataModule needs a root, such as 'data', a fleet or a stream."
+        )
     for name in options:
         require_choice("argument", name, _OF_DATASET + _OF_STREAM + _OF_TRAINING + WORKER_OPTIONS)
         if name in _OF_STREAM and stream is None:

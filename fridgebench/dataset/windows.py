@@ -38,10 +38,11 @@ class FridgeDataset(Windowed, Dataset[Any]):
     where measured), `y`, `fridge` (a position in `self.fleet`) and `minute` (the window's last).
 
     Args:
-        root: a data folder (see `load_fleet`), or fridges that are already open.
+        root: a data folder (see `load_fleet`), fridges that are already open, or None to
+            simulate the fleet in memory.
         generate: simulate the fleet if the root lacks it.
-        split: "train", "target" (or "test") or "all". "fit" and "validation" (or "val") divide
-            the training fridges. "first_weeks" is the target fridges' first weeks, without labels.
+        split: "train", "target" (or "test") or "all". "fit" and "validation" (or "val") are as
+            in `Fleet.select`. "first_weeks" is the target fridges' first weeks, without labels.
         seed: the fleet's seed; it also seeds `loader` and `transform`.
         window, stride: in minutes. No window crosses into a failure or another fridge.
         resolution: minutes averaged into each step.
@@ -66,7 +67,7 @@ class FridgeDataset(Windowed, Dataset[Any]):
 
     def __init__(
         self,
-        root: PathLike | Iterable[Fridge],
+        root: PathLike | Iterable[Fridge] | None,
         generate: bool = False,
         *,
         split: str = "train",
@@ -92,7 +93,7 @@ class FridgeDataset(Windowed, Dataset[Any]):
         )
         self._labelled = check_split(split, (*SELECTIONS, FIRST_WEEKS)) != FIRST_WEEKS
         self.split = selection(split) if self._labelled else split
-        if isinstance(root, str | os.PathLike):
+        if isinstance(root, str | os.PathLike | None):
             self.fleet = load_fleet(root, generate, seed, fleet=fleet, progress=True)
         else:
             self.fleet = root if isinstance(root, Fleet) else Fleet(root)

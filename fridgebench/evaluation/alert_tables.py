@@ -60,7 +60,7 @@ def tally_table(
     targets = fleet.select("target")
     names = [fridge.name for fridge in targets]
     for name, line in zip(table["fridge"], table["line"], strict=True):
-        if name in fleet and fleet[name].split == "train":
+        if name in fleet and fleet[name].split != "target":
             raise FridgeBenchError(
                 f"{source}, line {line}: {name} is a training fridge. List alerts for targets only."
             )
@@ -135,7 +135,7 @@ def _reaching(
     That is the one given, the table's own, or else the best on its rows for training fridges.
     """
     fleet, protocol = testbed.fleet, testbed.protocol
-    for_training = risks["fridge"].isin([fridge.name for fridge in fleet.select("train")])
+    for_training = risks["fridge"].isin([one.name for one in fleet if one.split != "target"])
     limits = pd.Series(
         threshold if threshold is not None else risks.get("threshold"), risks.index, float
     )

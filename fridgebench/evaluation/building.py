@@ -17,9 +17,8 @@ from fridgebench.errors import FridgeBenchError, ModelError
 from fridgebench.evaluation.plugins import imported_class
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import Track
-from fridgebench.io.roots.generation import lazy_fleet
 from fridgebench.io.roots.loading import open_imports, open_root, stored_fleets
-from fridgebench.io.roots.spec import FleetSpec, resolve, spec_from_dict
+from fridgebench.io.roots.spec import FleetSpec, spec_from_dict
 from fridgebench.models.interface import Model, require_model
 
 Settings = dict[str, Any]
@@ -90,7 +89,7 @@ def open_data(
     data: Settings, spec: FleetSpec, seed: int, engine: Engine, progress: bool = False
 ) -> Fleet:
     if data["root"] is None:
-        return lazy_fleet(resolve(spec, seed))
+        return open_root(None, spec, seed, None, progress)
     if data["generate"] not in (True, False, "auto"):
         raise FridgeBenchError(
             f"data.generate must be true, false or auto, not {data['generate']!r}."
@@ -116,7 +115,10 @@ def recordings(track: Track, data: Settings) -> list[Fridge]:
 
 def build_testbed(fleet: Fleet, track: Track, settings: Settings) -> Testbed:
     if track.needs_recordings and settings["data"].get("recordings") is not None:
-        fleet = Fleet([*fleet.select("train"), *recordings(track, settings["data"])], fleet.origin)
+        fleet = Fleet(
+            [*(f for f in fleet if f.split != "target"), *recordings(track, settings["data"])],
+            fleet.origin,
+        )
     return Testbed.of(fleet, track, settings["protocol"]["name"], settings["quiet_hours"])
 
 

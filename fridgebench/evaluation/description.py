@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from itertools import combinations
 from typing import Any, NamedTuple, Self
 
-from fridgebench.data.fleet import Fleet
+from fridgebench.data.fleet import Fleet, validation_fridges
 from fridgebench.data.fridge import Provenance, identity, provenance
 from fridgebench.errors import FridgeBenchError, require_whole
 from fridgebench.evaluation.tracks import Track, named_track, track_names
@@ -22,7 +22,11 @@ from fridgebench.models.sources import are_unchanged
 from fridgesim import FieldConditions
 
 CUSTOM = "-custom"
-PUBLISHED_FLEETS = {"reference": "The paper's fleet", "household": "Households"}
+PUBLISHED_FLEETS = {
+    "reference": "The paper's fleet",
+    "household": "Households",
+    "large": "Large fleets",
+}
 
 _OF_THE_SEED = ("seed", "fridges", "failures")
 _SEED_SETTING = re.compile(r"(?i)(\b|_)(seed|random_state)$")
@@ -41,7 +45,7 @@ class Task:
     fleet: str | None = None
     track_settings: Mapping[str, Any] | None = None
     conditions: Mapping[str, Any] | None = None  # by split: each kind that its fridges are of
-    validation_folds: int | None = None
+    validation_folds: int | None = None  # 0 where the fleet has validation fridges
     fridges: str | None = None  # a digest of every fridge's recipe, or else of its values
     failures: str | None = None  # a digest of the targets' failures
 
@@ -164,7 +168,7 @@ def describe_task(
         )
     )
     seeds, choices = {one.seed for one in made.values()}, quiet_choices(quiet_hours)
-    targets = fleet.select("target")
+    targets, folds = fleet.select("target"), require_whole("folds", folds, 2)
     return Task(
         track.name + CUSTOM * is_changed,
         protocol,
@@ -174,7 +178,7 @@ def describe_task(
         _fleet_name(fleet, track),
         settings,
         conditions,
-        require_whole("folds", folds, 2),
+        0 if validation_fridges(fleet) else folds,
         digest([[fridge.split, repr(identity(fridge))] for fridge in fleet]),
         digest({f.name: [str(f.timestamps(e.failure_start)) for e in f.episodes] for f in targets}),
     )

@@ -9,7 +9,7 @@ from typing import Any
 
 from fridgebench.data.fleet import Fleet, cross_validation_folds
 from fridgebench.data.fridge import Fridge, identity
-from fridgebench.engine import spread
+from fridgebench.engine import Engine, spread
 from fridgebench.errors import FridgeBenchError, ModelError
 from fridgebench.evaluation.causality import cut_points
 from fridgebench.evaluation.description import Task
@@ -18,16 +18,20 @@ from fridgebench.evaluation.result import FoldResult, Result
 from fridgebench.evaluation.settings import COMMON, Setting, all_settings
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import Track, named_track
+from fridgebench.io.roots.generation import holding
 from fridgebench.metrics.alerts import QUIET_HOURS, quiet_choices
 from fridgebench.metrics.tally import EVERY_FAULT
 from fridgebench.metrics.thresholds import Rule, Scored, area_under_roc, best_rule
 from fridgebench.models.description import describe_model
-from fridgebench.models.interface import Model, model_name, require_model
+from fridgebench.models.interface import Model, capabilities, model_name, require_model
 from fridgebench.models.ownership import Fit, copy_model, fit_model
 from fridgebench.models.sources import imported_sources
 from fridgebench.terminal import progress_bar
 
 _BACKWARDS_BELOW = 0.4
+_FEWEST_VALIDATION_FAILURES = 3
+_MOST_WITHOUT_A_BAR = 50
+_HELD_BYTES = 300_000_000
 
 Rules = Mapping[str, Rule]  # by setting
 Fits = dict[Hashable, tuple[Fit, Rules]]
@@ -43,7 +47,8 @@ def evaluate(
     folds: int = 3,
     quiet_hours: float | str = QUIET_HOURS,
     extra_settings: Iterable[Setting] = (),
-    progress: bool = False,
+    progress: bool | None = None,
+    workers: int = 1,
 ) -> Result:
     """Fit `model` on the training fridges and score it on the targets, common and adapted.
 
@@ -52,13 +57,18 @@ def evaluate(
     Args:
         track: a name from docs/tracks.md, or a `Track` of your own.
         protocol: "degradation" or "horizon"; "auto" takes the first if the logs allow it.
-        folds: the threshold is chosen by cross-validation over training fridges, in so many folds.
+        folds: unless the fleet has validation fridges, the threshold is chosen by cross-validation
+            over training fridges, in so many folds.
         quiet_hours: no new alert is raised for so long after one. "auto" chooses 24 or 168 on
             the training fridges.
         extra_settings: `Setting`s of your own, to run beside the common and the adapted one.
+        progress: show a bar. By default, a fleet of more than 50 fridges has one.
+        workers: score the fridges in so many processes, with the same result.
     """
     testbed = Testbed.of(fleet, named_track(track), protocol, quiet_hours, folds)
-    return evaluate_on(testbed, model, extra_settings, progress)
+    progress = len(fleet) > _MOST_WITHOUT_A_BAR if progress is None else progress
+    with Engine(workers).spreading(may_fork=capabilities(model).forkable is True):
+        return evaluate_on(testbed, model, extra_settings, progress)
 
 
 def evaluate_on(
@@ -79,12 +89,18 @@ def evaluate_on(
         warnings.warn(testbed.caution, stacklevel=1)
     is_pretrained = offered.pretrained_on is not None
     results = {}
-    with progress_bar("Evaluating", len(testbed.folds) * len(testbed.fleet), progress) as advance:
+    with (
+        progress_bar("Evaluating", len(testbed.folds) * len(testbed.fleet), progress) as advance,
+        holding(testbed.fleet.select("train"), _HELD_BYTES),
+    ):
         for fold in testbed.folds:
-            training = [learnable for _, learnable in testbed.seen("train", fold)]
-            if offered.threshold is None and not is_pretrained:
-                _require_enough(training)
-            key = None if fits is None else (task.protocol, *map(identity, training))
+            training, validation = (
+                [learnable for _, learnable in testbed.seen(split, fold)]
+                for split in ("train", "validation")
+            )
+            if offered.threshold is None and (validation or not is_pretrained):
+                _require_enough(training, validation)
+            key = None if fits is None else (task.protocol, *map(identity, training + validation))
             known = (fits or {}).get(key)
             fit = known[0] if known else fit_model(model, training, not fold, is_pretrained)
             # Targets go first only so that a broken model fails early; their risks decide nothing.
@@ -93,7 +109,11 @@ def evaluate_on(
                 for fridge, learnable in testbed.seen("target", fold)
             ]
             predictions = {f.name: one for f, one in predict_all(jobs, advance).items()}
-            rules = known[1] if known else _validated(fit, task, settings, advance, fits is None)
+            rules = (
+                known[1]
+                if known
+                else _validated(fit, validation, task, settings, advance, not shares)
+            )
             if fits is not None and fold == EVERY_FAULT:
                 fits[key] = fit, rules
             results[fold] = FoldResult(fit.model, training, rules, predictions)
@@ -104,6 +124,7 @@ def evaluate_on(
 
 def _validated(
     fit: Fit,
+    validation: Sequence[Fridge],
     task: Task,
     settings: Sequence[Setting],
     advance: Callable[[], None],
@@ -113,16 +134,16 @@ def _validated(
     fixed, choices = fit.offered.threshold, quiet_choices(task.quiet_hours)
     held_out: Predictions = {}
     own: list[float] | None = None if fixed is None else []
-    if fixed is None or (len(fit.training) > 1 and (is_reported or choices[1:])):
+    if fixed is None or ((validation or fit.training[1:]) and (is_reported or choices[1:])):
         # A model with its own threshold needs no folds, and may not cope with a part of them.
-        with nullcontext() if fixed is None else suppress(Exception):
-            pairs = list(_held_out(fit, task.validation_folds or 3))
+        with nullcontext() if fixed is None or validation else suppress(Exception):
+            pairs = list(_held_out(fit, validation, task.validation_folds or 0))
             held_out = predict_all(
                 [ScoringJob(one.model, f, f, settings) for one, f in pairs], advance
             )
             if fixed is not None:  # each fold's model has chosen a threshold for its own risks
                 own = [fixed if (t := one.offered.threshold) is None else t for one, _ in pairs]
-    for _ in range(len(fit.training) - len(held_out)):
+    for _ in range(len(fit.training) + len(validation) - len(held_out)):
         advance()
     if fixed is None and not any(fridge.episodes for fridge in held_out):
         raise ModelError(
@@ -143,10 +164,12 @@ def _validated(
     return rules if fixed is None else {n: r._replace(threshold=fixed) for n, r in rules.items()}
 
 
-def _held_out(fit: Fit, folds: int) -> Iterator[tuple[Fit, Fridge]]:
-    """Each training fridge, with a fit that has not seen it."""
-    if (seen := fit.offered.pretrained_on) is not None:
-        yield from ((fit, fridge) for fridge in fit.training if fridge.name not in seen)
+def _held_out(fit: Fit, validation: Sequence[Fridge], folds: int) -> Iterator[tuple[Fit, Fridge]]:
+    """Each validation fridge, or else each training fridge, with a fit that has not seen it."""
+    if (seen := fit.offered.pretrained_on) is not None or validation:
+        yield from (
+            (fit, one) for one in validation or fit.training if one.name not in (seen or ())
+        )
         return
     for fold in cross_validation_folds(fit.training, folds):
         (model := copy_model(fit.unfitted)).fit(fold.training)
@@ -154,8 +177,15 @@ def _held_out(fit: Fit, folds: int) -> Iterator[tuple[Fit, Fridge]]:
         yield from ((own, fridge) for fridge in fold.held_out)
 
 
-def _require_enough(training: Sequence[Fridge]) -> None:
-    if len(training) < 2 or not any(fridge.episodes for fridge in training):
+def _require_enough(training: Sequence[Fridge], validation: Sequence[Fridge]) -> None:
+    failures = sum(len(fridge.episodes) for fridge in validation)
+    if validation and failures < _FEWEST_VALIDATION_FAILURES:
+        raise FridgeBenchError(
+            f"The {len(validation)} validation fridges have {failures} failures, and choosing a "
+            f"threshold takes at least {_FEWEST_VALIDATION_FAILURES}. Ask for more, such as "
+            "validation=30."
+        )
+    if not validation and (len(training) < 2 or not any(fridge.episodes for fridge in training)):
         raise FridgeBenchError(
             "Choosing a threshold takes at least two training fridges and a failure among them. "
             "Add the simulated fleet (data.generate=true), or import fridges with --split train "

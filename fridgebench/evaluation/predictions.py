@@ -1,16 +1,18 @@
 """A model's hourly outputs for a fridge, in each setting."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from itertools import pairwise
 from typing import NamedTuple
 
-from fridgebench.data.fridge import Fridge, in_memory, provenance, until
+from fridgebench.data.fridge import Fridge, in_memory, provenance, samples_digest, until
 from fridgebench.data.readings import FIRST_WEEK
 from fridgebench.engine import spread
 from fridgebench.errors import ModelError
 from fridgebench.evaluation.causality import checked_prognosis, checked_risks, differences
 from fridgebench.evaluation.settings import Setting, update_minutes
+from fridgebench.io.roots.generation import holding, remember_digest
 from fridgebench.metrics.prognosis import Prognosis
 from fridgebench.metrics.thresholds import Risks
 from fridgebench.models.interface import Model, capabilities, model_name, risks_since
@@ -42,10 +44,17 @@ Predictions = Mapping[Fridge, Mapping[str, Prediction]]
 
 def predict_all(jobs: Sequence[ScoringJob], advance: Callable[[], None]) -> Predictions:
     predictions = {}
-    for job, by_setting in zip(jobs, spread(predict, jobs), strict=True):
+    for job, (by_setting, digest) in zip(jobs, spread(_predict_and_hash, jobs), strict=True):
         predictions[job.fridge] = by_setting
+        remember_digest(job.fridge, digest)
         advance()
     return predictions
+
+
+def _predict_and_hash(job: ScoringJob) -> tuple[dict[str, Prediction], str | None]:
+    """A fridge without a file is simulated once, for its risks and for the fleet's fingerprint."""
+    with holding([job.fridge], math.inf) as held:
+        return predict(job), samples_digest(job.fridge) if held else None
 
 
 def predict(job: ScoringJob) -> dict[str, Prediction]:

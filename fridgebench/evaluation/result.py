@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -29,15 +30,22 @@ from fridgebench.files import PathLike, write_atomically, write_document
 from fridgebench.io.roots.spec import FleetSpec, paper_members
 from fridgebench.io.tables.writing import write_long_table, write_table
 from fridgebench.metrics.alerts import raise_alerts
+from fridgebench.metrics.clustering import build_of
 from fridgebench.metrics.detection import Metrics, all_metrics, by_failures_seen, headline
 from fridgebench.metrics.prognosis import Case, detected_cases, diagnosis_metrics, life_metrics
 from fridgebench.metrics.tally import EVERY_FAULT, Alerts, Tally, are_true
-from fridgebench.metrics.thresholds import Rule, Scored, calibration, falling_thresholds
+from fridgebench.metrics.thresholds import (
+    Rule,
+    Scored,
+    calibration,
+    falling_thresholds,
+    operating_curve,
+)
 from fridgebench.models.description import ModelDescription
 from fridgebench.models.interface import Model, capabilities
 from fridgebench.models.saving import SavedModel
 from fridgebench.models.sources import versions
-from fridgebench.reports.report import render_report
+from fridgebench.reports.report import render_report, telling_fridges
 from fridgebench.reports.timelines import draw_risk
 from fridgebench.terminal import printable
 from fridgesim.outputs import SENSORS
@@ -90,13 +98,16 @@ class Result(Testbed):
         # None stands for an infinite threshold, at which the model never alerts.
         levels = {k: r.threshold if math.isfinite(r.threshold) else None for k, r in rules.items()}
         curve = falling_thresholds(scored, self.protocol, self.tallies, quiet)
-        merged = len(tallies) != len(scored)
+        points = operating_curve(scored, self.protocol, self.tallies, quiet)
+        leads, merged = [point["mean_credit"] for point in points], len(tallies) != len(scored)
         return {
             **self.track_metrics(tallies),
             **all_metrics(tallies),
             "threshold": levels.get(EVERY_FAULT, levels),
             "quiet_hours": quiet.get(EVERY_FAULT, quiet),
             "threshold_curve": list(curve)[::-1],
+            "operating_curve": points,
+            "threshold_free_score": None if None in leads else fmean(leads),
             "calibration": None if merged else calibration(scored, self.protocol),
             "by_failures_seen": [] if merged else by_failures_seen(tallies, raised, self.protocol),
             **self._prognosis(setting),
@@ -113,7 +124,8 @@ class Result(Testbed):
 
     @cached_property
     def validation(self) -> dict[str, Any]:
-        """The metrics on held-out training fridges. Use these to choose hyperparameters.
+        """The metrics on the validation fridges, or else on held-out training fridges. Use these
+        to choose hyperparameters.
 
         `warning_score` is the adapted setting's, and None if no fridge could be held out.
         """
@@ -225,6 +237,7 @@ class Result(Testbed):
             "fleet": task.fleet,
             "seed": task.seed,
             "run": Run(task, model).to_dict(),
+            "builds": {one.fridge.name: build_of(one) for one in self.tallies_in(COMMON)},
             "causality_checked": True,
             "seconds": round(self.seconds, 1),
             "versions": dict(versions()),
@@ -265,9 +278,11 @@ class Result(Testbed):
         return SavedModel(one.model, common.threshold, sensors, adapted.threshold, quiet)
 
     def _risk_plots(self, setting: str) -> Iterator[partial[Figure]]:
-        """A plot for each target, in each fold that scores one of its failures."""
-        raised = self.raised(setting)
-        for fridge, folds in self.scored(setting):
+        """A plot for each telling target, in each fold that scores one of its failures."""
+        raised, by_fridge = self.raised(setting), self.settings[setting]["by_fridge"]
+        scored = {one.fridge.name: one for one in self.scored(setting)}
+        for name, why in telling_fridges(by_fridge, list(scored)).items():
+            fridge, folds = scored[name]
             own = {self.track.fold_of(fridge, episode) for episode in fridge.episodes}
             for fold in [key for key in folds if key in own] or list(folds)[:1]:
                 alerts = raised[fridge.name][fold]
@@ -275,7 +290,7 @@ class Result(Testbed):
                 kinds = {"true alert": alerts[true], "false alert": alerts[~true]}
                 title = f"{fridge.name}, {printable(fold)} held out" if fold else fridge.name
                 threshold = self.by_fold[fold].rules[setting].threshold
-                yield partial(draw_risk, fridge, folds[fold], threshold, kinds, title=title)
+                yield partial(draw_risk, fridge, folds[fold], threshold, kinds, title=title + why)
 
     def scored(self, setting: str) -> list[Scored]:
         folds = self.by_fold.items()

@@ -3,25 +3,35 @@
 import os
 import sys
 import time
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
-from fridgebench.errors import FridgeBenchError
+import numpy as np
+import pandas as pd
+
+from fridgebench.data.episodes import Episode
+from fridgebench.data.fridge import Fridge
+from fridgebench.errors import FridgeBenchError, require_choice
 from fridgebench.evaluation.description import Run, Task
-from fridgebench.files import read_document, visible_folders
+from fridgebench.files import PathLike, read_document, visible_folders
 from fridgebench.io.roots.yaml_files import read_yaml
 from fridgebench.metrics.alerts import QUIET_HOURS, quiet_choices
 from fridgebench.metrics.detection import Metrics
-from fridgebench.metrics.tally import EVERY_FAULT
+from fridgebench.metrics.tally import EVERY_FAULT, Event, Tally
 from fridgebench.models.description import ModelDescription, settings_in
 from fridgebench.models.saving import MODEL_FOLDER, SavedModel, save_model
 from fridgebench.terminal import warn
 
 RESULT_VERSION = 1
+_EPOCH, _NO_SAMPLES = datetime(1970, 1, 1), np.zeros((0, 0), np.float32)
+_TIMES = ["timestamp", "degradation_start", "failure_start", "first_alert"]
 RESULT, ERROR = "result.json", "error.txt"
 CONFIGS, PENDING_CONFIGS = ".hydra", ".hydra-unfinished"
 _OUTPUTS = (
@@ -39,7 +49,7 @@ _PATIENCE_SECONDS = 60
 
 @dataclass(frozen=True, repr=False)
 class StoredResult:
-    """A run as its folder holds it."""
+    """What `load_result` returns. It has a `Result`'s metrics and tables, and no fleet."""
 
     folder: Path
     document: Mapping[str, Any]
@@ -59,6 +69,99 @@ class StoredResult:
             raise FridgeBenchError(
                 f"{folder / RESULT} is damaged ({error}). Run it again."
             ) from None
+
+    def __repr__(self) -> str:
+        return summary(self.task, self.settings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `result.json`."""
+        return dict(self.document)
+
+    @property
+    def settings(self) -> dict[str, Metrics]:
+        """The metrics on the target fridges in each setting."""
+        return dict(self.document["settings"])
+
+    @property
+    def validation(self) -> dict[str, Any]:
+        """The metrics on held-out fridges; empty for a run of the first release."""
+        return dict(self.document.get("validation", {}))
+
+    @property
+    def alerts(self) -> pd.DataFrame:
+        """A row per alert."""
+        return self._table("alerts.csv")
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """A row per setting and failure."""
+        return self._table("events.csv")
+
+    @property
+    def risks(self) -> pd.DataFrame:
+        """A row per setting, target and hour."""
+        return self._table("risks.csv")
+
+    def tallies_in(self, setting: str) -> list[Tally]:
+        """As much of them as a comparison needs. The track's class is not needed, nor run."""
+        metrics = self.settings[require_choice("setting", setting, self.settings)]
+        events: dict[str, list[Event]] = {name: [] for name in metrics["by_fridge"]}
+        columns = ["fridge", "failure_start", "credit"]
+        for name, failed, credit in self.events.loc[
+            lambda t: t["setting"] == setting, columns
+        ].to_numpy():
+            minute = (failed - _EPOCH) // timedelta(minutes=1)
+            events.setdefault(name, []).append(Event(Episode(minute, minute), None, 0, credit))
+        if {name: len(own) for name, own in events.items()} != {
+            name: one["failures"] for name, one in metrics["by_fridge"].items()
+        }:
+            raise FridgeBenchError(f"{self.folder / 'events.csv'} is not this run's. Run it again.")
+        earned = sum(event.credit for own in events.values() for event in own)
+        lost = earned - (metrics["warning_score"] or 0) * metrics["failures"]
+        cost, is_real = lost / (metrics["false_alerts"] or 1), "real" in metrics
+        return [
+            Tally(
+                Fridge(name, "target", _EPOCH, (), _NO_SAMPLES, (e.episode for e in own)),
+                own,
+                metrics["by_fridge"][name]["false_alerts"],
+                0,
+                0.0 if is_real else None,
+                cost,
+                self._builds.get(name),
+            )
+            for name, own in events.items()
+        ]
+
+    @cached_property
+    def _builds(self) -> dict[str, str]:
+        """An older run tells its fridges apart by the lengths of their records alone."""
+        if "builds" in self.document or not (self.folder / "risks.csv").exists():
+            return dict(self.document.get("builds", {}))
+        return {str(name): str(rows) for name, rows in self.risks["fridge"].value_counts().items()}
+
+    def _table(self, name: str) -> pd.DataFrame:
+        try:
+            texts = dict.fromkeys(("setting", "fridge", "fault_code", "held_out", "diagnosis"), str)
+            table = pd.read_csv(self.folder / name, converters=texts)
+            times = table.columns.intersection(_TIMES)
+            return table.assign(
+                **{key: pd.to_datetime(table[key]).dt.as_unit("s") for key in times}
+            )
+        except (OSError, ValueError) as error:
+            raise FridgeBenchError(
+                f"{self.folder / name} cannot be read ({error}). Run it again."
+            ) from None
+
+
+def load_result(folder: PathLike) -> StoredResult | list[StoredResult]:
+    """Open a finished run for `compare` and `rank`, or a sweep's runs as a list.
+
+    Nothing is run again, and no code is imported. A run that did not finish gets a warning.
+    """
+    results, problems = read_results(Path(folder).expanduser())
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
+    return results[0] if results[0].folder == Path(folder).expanduser() else results
 
 
 def read_results(folder: Path) -> tuple[list[StoredResult], list[str]]:

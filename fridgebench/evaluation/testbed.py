@@ -1,13 +1,14 @@
 """A track on one fleet: the fridges that a model gets, and the scoring of its alerts."""
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
-from fridgebench.data.fleet import Fleet
+from fridgebench.data.fleet import Fleet, validation_fridges
 from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import FIRST_WEEK
 from fridgebench.errors import FridgeBenchError
@@ -41,11 +42,21 @@ class Testbed:
     ) -> Self:
         if not isinstance(fleet, Fleet):
             raise FridgeBenchError(f"Pass the fleet from load_fleet, not a {type(fleet).__name__}.")
+        if track.needs_recordings and re.search("large|targets", fleet.origin.get("fleet", "")):
+            raise FridgeBenchError(
+                f"The targets of the track {track.name!r} are recordings, so it cannot use sampled "
+                "ones. Leave `targets` out of the fleet; `train` and `validation` may stay."
+            )
         if _prepared_by.get(fleet) != (mark := (track.version, track_settings_of(track))):
             if not isinstance(prepared := track.prepare(fleet), Fleet):
                 raise FridgeBenchError(
                     f"{type(track).__name__}.prepare returned {type(prepared).__name__}. Return "
                     "Fleet(fridges, fleet.origin)."
+                )
+            if validation_fridges(fleet) and not validation_fridges(prepared):
+                raise FridgeBenchError(
+                    f"The track {track.name!r} drops the fleet's validation fridges. Keep them in "
+                    "its `prepare`, or use a fleet without them."
                 )
             if prepared is not fleet:
                 fleet, _prepared_by[prepared] = prepared, mark
@@ -107,7 +118,7 @@ class Testbed:
 
     def seen(self, split: str, fold: str) -> list[tuple[Fridge, Fridge]]:
         """Each fridge as a model may score it, and as it may learn from it in this fold."""
-        visible = map(self.track.visible, self.fleet.select(split))
+        visible = (self.track.visible(fridge) for fridge in self.fleet if fridge.split == split)
         return [(fridge, self.track.learnable(fridge, fold)) for fridge in visible]
 
     def tallies(self, alerts: Alerts) -> list[Tally]:

@@ -8,11 +8,13 @@ import pandas as pd
 
 from fridgebench.errors import FridgeBenchError, require_choice
 from fridgebench.evaluation.building import Settings
+from fridgebench.evaluation.comparison import AnyResult, Runs, runs_in
 from fridgebench.evaluation.description import Run
 from fridgebench.evaluation.result import Result
 from fridgebench.evaluation.run_folder import StoredResult
 from fridgebench.evaluation.settings import SETTINGS
 from fridgebench.evaluation.tracks import track_names, track_settings
+from fridgebench.files import PathLike
 from fridgebench.leaderboard.board import Board, require_same_task
 from fridgebench.leaderboard.entries import Entry
 from fridgebench.leaderboard.pages import flat_table, ranked_rows
@@ -34,40 +36,47 @@ _COLUMNS = (
 
 
 def rank(
-    result: Result,
+    result: Runs,
     name: str | None = None,
     *,
     inputs: str | None = None,
     training_fridges: int | None = None,
+    against: PathLike | None = None,
+    recordings: PathLike | None = None,
 ) -> pd.DataFrame:
-    """Rank a result of `evaluate` against the published results for its track and seed.
+    """Rank a result against the published results for its track and seeds.
 
     Nothing is rerun. The metrics are the adapted setting's. A result on other data or another
     protocol is refused.
 
     Args:
+        result: as for `compare`: a result, the folder of a run or a sweep, or a list of them.
         inputs: "raw readings" or "engineered features", where the model does not say.
         training_fridges: how many fridges it was trained on, pretraining included. With more than
             the track's own, it ranks in the division "pretrained".
+        against: a benchmark's folder, in place of the published results.
+        recordings: for a stored run on the track `real`, the data folder with its records.
     """
-    if not isinstance(result, Result):
-        raise FridgeBenchError(f"Pass a result of evaluate, not a {type(result).__name__}.")
-    own = entry_of([result], name)
+    results = runs_in(result, "These results")
+    own = entry_of(results, name)
     own = replace(
         own, model=own.model.updated({"inputs": inputs, "training_fridges": training_fridges})
     )
-    published = read_published(own.task.track)
+    published = read_published(own.task.track, None if against is None else Path(against))
     require_comparable(published, list(own.tasks), own)
-    board = Board({own.task.track: dict.fromkeys(own.tasks, result)})
+    testbeds = {one.task.seed or 0: one for one in results if isinstance(one, Result)}
+    if len(testbeds) == len(results):
+        board = Board({own.task.track: testbeds})
+    else:
+        root = None if recordings is None else Path(recordings).expanduser()
+        board = Board.of(benchmark_settings(published, list(own.tasks), None, root))
     for entry in (own, *published.entries):
         board.add(entry)
     table = flat_table(ranked_rows(board), board).query("setting == 'adapted'")
     return table[list(_COLUMNS)].reset_index(drop=True)
 
 
-def entry_of(
-    results: Sequence[Result | StoredResult], name: str | None, whose: str = "yours"
-) -> Entry:
+def entry_of(results: Sequence[AnyResult], name: str | None, whose: str = "yours") -> Entry:
     runs = [
         (
             Run(one.task, one.description),

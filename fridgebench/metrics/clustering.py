@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fridgebench.data.fridge import samples_key
+from fridgebench.files import digest
 from fridgebench.metrics.tally import Tally
 
 Seeds = Sequence[Sequence[Tally]]
@@ -116,7 +117,7 @@ class Sample:
         builds: dict[int, set[Hashable]] = defaultdict(set)
         for (row, _), (one, _) in zip(self.cells, self.tallies, strict=True):
             if one.watched_years is None:
-                builds[row].add((len(one.fridge), one.fridge.sensors))
+                builds[row].add(build_of(one))
         redrawn = np.array([len(builds[row]) > 1 for row in range(self.shape[0])], np.bool_)
         rows, seeds = np.indices(self.shape)
         return np.asarray(rows * self.shape[1] + seeds * redrawn[:, None])
@@ -134,6 +135,11 @@ class Sample:
         ]
         runs = Counter(records)
         return self.grid([1 / runs[record] for record in records])
+
+
+def build_of(tally: Tally) -> str:
+    """The same for one fridge at every seed, and most likely not for one that was drawn anew."""
+    return tally.build or digest([len(tally.fridge), tally.fridge.sensors])[:8]
 
 
 def _seed_variance(residuals: Grid) -> tuple[float, float]:

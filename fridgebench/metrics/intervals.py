@@ -18,6 +18,8 @@ Interval = list[float] | None
 
 TOO_FEW = "too few fridges"
 _Z = float(special.ndtri(1 - TAIL))
+MOST_SEEDS = 1000
+_POWER = 0.8
 _FEWEST = 2
 _FEWEST_FOR_A_MEDIAN = 6  # the range of five holds their population's median only 94 % of the time
 _COUNTLESS = 1e6  # trials: normalised lead times can vary far less than a binomial count
@@ -69,8 +71,25 @@ def paired_difference(seeds_a: Seeds, seeds_b: Seeds) -> tuple[float | None, Int
     return gap.value, [gap.value - reach, gap.value + reach]
 
 
-def _failure_logs(tallies: Sequence[Tally]) -> dict[str, list[int]]:
-    return {one.fridge.name: [e.episode.failure_start for e in one.events] for one in tallies}
+def seeds_to_settle(seeds_a: Seeds, seeds_b: Seeds) -> int | None:
+    """How many seeds of fresh targets would show a true difference of this size 4 times in 5."""
+    a, b = Sample(seeds_a), Sample(seeds_b)
+    gap, seeds = a.mean_ratio(a.points - b.points, a.failures), len(seeds_a)
+    spread = gap.reach / special.stdtrit(gap.freedom, 1 - TAIL) * math.sqrt(seeds)
+    counts = np.arange(seeds + 1, MOST_SEEDS + 1)
+    quantiles = special.stdtrit(counts - 1, 1 - TAIL) + special.stdtrit(counts - 1, _POWER)
+    least = _unseen_share(a.each_record_once(a.failures)) * seeds / counts
+    enough = counts[np.maximum(quantiles * spread / np.sqrt(counts), least) < abs(gap.value)]
+    return int(enough[0]) if len(enough) else None
+
+
+def _failure_logs(tallies: Sequence[Tally]) -> dict[str, list[Any]]:
+    return {
+        one.fridge.name: one.fridge.timestamps(
+            [e.episode.failure_start for e in one.events]
+        ).tolist()
+        for one in tallies
+    }
 
 
 def _unseen_share(count: float) -> float:

@@ -62,6 +62,7 @@ class Tally:
     raised: int  # alerts of all folds, true or false
     watched_years: float | None = None  # of a real record: those in which it has readings
     false_alert_cost: float = FALSE_ALERT_COST
+    build: str | None = None  # of a stored run, whose `fridge` only stands in; see `build_of`
 
     @property
     def years(self) -> float:

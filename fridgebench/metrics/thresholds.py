@@ -1,9 +1,12 @@
 """Metrics as a function of the threshold, the best threshold, and calibration."""
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import pairwise, repeat, takewhile
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +26,7 @@ from fridgebench.metrics.tally import EVERY_FAULT, Alerts, Tally, are_true, tall
 
 Risks = NDArray[np.float64]
 
+OPERATING_RATES = (0.25, 0.5, 1, 2, 4, 8)  # false alerts per fridge-year
 _CURVE_METRICS = ("detection_rate", "false_alerts", "mean_lead_hours", "warning_score")
 _CALIBRATION_EDGES = (0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.98, 1.0)
 
@@ -111,20 +115,73 @@ def falling_thresholds(
     quiet_hours: Mapping[str, float],  # by fold
     candidates: int = 60,
 ) -> Iterator[Metrics]:
+    at = _tallies_by_threshold(scored, judge, quiet_hours)
+    for threshold in reversed(_candidates(*_pooled(scored, protocol), candidates)):
+        metrics = headline(at(threshold))
+        yield {"threshold": threshold, **{name: metrics[name] for name in _CURVE_METRICS}}
+
+
+def operating_curve(
+    scored: Sequence[Scored],
+    protocol: str,
+    judge: Callable[[Alerts], Sequence[Tally]],
+    quiet_hours: Mapping[str, float],
+) -> list[Metrics]:
+    """At each rate of false alerts, the lowest threshold that keeps to it, and what that detects.
+
+    Only the order of the risks counts. Where a stricter point warns earlier, it is repeated.
+    """
+    risks, true = _pooled(scored, protocol)
+    # Just above each healthy risk, from the highest down, and last below them all.
+    levels = np.append(np.nextafter(np.unique(risks[~true])[::-1], math.inf), -math.inf)
+    at = _tallies_by_threshold(scored, judge, quiet_hours)
+
+    @cache
+    def point(place: int) -> tuple[float, Metrics]:
+        tallies = at(levels[place])
+        events, years = [e for one in tallies for e in one.events], sum(t.years for t in tallies)
+        found = {
+            "detection_rate": headline(tallies)["detection_rate"],
+            "mean_credit": fmean(event.credit for event in events) if events else None,
+        }
+        return sum(one.false_alerts for one in tallies) / (years or math.inf), found
+
+    curve: list[Metrics] = []
+    last = 0
+    for rate in OPERATING_RATES:
+        end = last + 1
+        while end < len(levels) and point(end)[0] <= rate:  # low thresholds are slow to judge
+            end *= 2
+        places = range(min(end, len(levels)))
+        last = max(0, bisect_right(places, rate, lo=last, key=lambda place: point(place)[0]) - 1)
+        best = max([point(last)[1], *curve[-1:]], key=lambda one: one["mean_credit"] or 0)
+        curve.append({**best, "false_alerts_per_fridge_year": rate})
+    return curve
+
+
+def _tallies_by_threshold(
+    scored: Sequence[Scored],
+    judge: Callable[[Alerts], Sequence[Tally]],
+    quiet_hours: Mapping[str, float],
+) -> Callable[[float], Sequence[Tally]]:
     eligible = []
     for fridge, by_fold in scored:
         minutes = risk_minutes(len(next(iter(by_fold.values()))))
         allowed = may_alert(fridge, minutes)
         eligible.append((fridge, minutes[allowed], {k: r[allowed] for k, r in by_fold.items()}))
-    for threshold in reversed(_candidates(*_pooled(scored, protocol), candidates)):
-        alerts = {
-            fridge.name: {
-                k: space_out(at[r >= threshold], quiet_hours[k]) for k, r in by_fold.items()
+
+    def at(threshold: float) -> Sequence[Tally]:
+        return judge(
+            {
+                fridge.name: {
+                    k: space_out(minutes[r >= threshold], quiet_hours[k])
+                    for k, r in by_fold.items()
+                }
+                for fridge, minutes, by_fold in eligible
             }
-            for fridge, at, by_fold in eligible
-        }
-        metrics = headline(judge(alerts))
-        yield {"threshold": threshold, **{name: metrics[name] for name in _CURVE_METRICS}}
+        )
+
+    return at
 
 
 def _candidates(risks: Risks, true: NDArray[np.bool_], count: int) -> list[float]:

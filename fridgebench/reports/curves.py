@@ -12,6 +12,7 @@ from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from fridgebench.metrics.detection import Metrics
 from fridgebench.metrics.prognosis import ALPHA, Case
+from fridgebench.metrics.thresholds import OPERATING_RATES
 from fridgebench.reports.drawing import GREY, SETTING_COLOURS, styled
 from fridgebench.terminal import printable
 
@@ -41,6 +42,27 @@ def draw_threshold_curves(settings: Mapping[str, Metrics]) -> Figure:
     panels[0].set_ylim(-0.03, 1.05)
     panels[2].set_ylim(-1, 1)
     panels[0].legend(loc="lower right")
+    return figure
+
+
+@styled()
+def draw_operating_curves(settings: Mapping[str, Metrics]) -> Figure:
+    figure = Figure(figsize=(10.5, 3.4), layout="constrained")
+    titles = {"detection_rate": "Detection rate", "mean_credit": "Mean normalised lead time"}
+    panels = figure.subplots(1, 2, sharex=True)
+    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+        for colour, (setting, metrics) in zip(cycle(SETTING_COLOURS), settings.items()):
+            values = [point[name] for point in metrics["operating_curve"]]
+            axes.plot(OPERATING_RATES, values, ".-", color=colour, label=setting)
+            faults = metrics["by_fault_type"].values()
+            chosen = np.average([f[name] for f in faults], weights=[f["failures"] for f in faults])
+            rate, label = metrics["false_alerts_per_fridge_year"] or 0, f"{setting}, as chosen"
+            axes.plot(rate, chosen, "D", color=colour, fillstyle="none", markersize=8, label=label)
+        axes.set_xscale("symlog", base=2, linthresh=OPERATING_RATES[0], linscale=0.5)
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.set(title=title, xlabel="False alerts per fridge-year", xlim=-0.05, ylim=(-0.03, 1.05))
+    panels[0].yaxis.set_major_formatter(PercentFormatter(1))
+    panels[1].legend(loc="lower right")
     return figure
 
 

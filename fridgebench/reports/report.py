@@ -9,19 +9,48 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fridgebench.engine import spread
+from fridgebench.metrics.detection import Metrics
 from fridgebench.metrics.prognosis import Case
 from fridgebench.reports import tables
 from fridgebench.reports.curves import (
     draw_calibration,
     draw_experience,
     draw_life,
+    draw_operating_curves,
     draw_threshold_curves,
 )
 from fridgebench.reports.drawing import data_url, render_page
 from fridgebench.reports.tables import Table, metric_table
 
-MOST_PLOTS = 100
+MOST_PLOTS = 60
+_MOST_FRIDGES, _OF_EACH_KIND = 12, 2
 _COUNTS = ["failures", "detected", "mean_lead_hours"]
+
+
+def telling_fridges(by_fridge: Mapping[str, Metrics], names: Sequence[str]) -> dict[str, str]:
+    """The targets that get a timeline, each with why: all of a small fleet, or a few of a large."""
+    if len(names) <= _MOST_FRIDGES or len(by_fridge) < len(names):
+        return dict.fromkeys(names, "")
+    ranked = sorted(
+        (n for n in names if by_fridge[n]["failures"]), key=lambda n: by_fridge[n]["warning_score"]
+    )
+
+    def most(metric: str) -> list[str]:
+        return sorted(
+            (n for n in names if by_fridge[n][metric]), key=lambda n: -by_fridge[n][metric]
+        )
+
+    kinds = {
+        "among the lowest scores": ranked,
+        "among the most false alerts": most("false_alerts"),
+        "among the most missed failures": most("missed"),
+        "a typical score": ranked[len(ranked) // 2 :],
+        "among the highest scores": ranked[::-1],
+    }
+    chosen: dict[str, str] = {}
+    for why, order in kinds.items():
+        chosen |= dict.fromkeys([n for n in order if n not in chosen][:_OF_EACH_KIND], f": {why}")
+    return chosen or dict.fromkeys(names[:_OF_EACH_KIND], "")
 
 
 def render_report(
@@ -39,7 +68,11 @@ def render_report(
         "report.html",
         title=tables.describe(content),
         headline=tables.headline_table(content["settings"], content["is_papers_task"]),
-        further=metric_table("", ["median_lead_hours", "false_alerts_per_fridge_year"], settings),
+        further=metric_table(
+            "",
+            ["median_lead_hours", "false_alerts_per_fridge_year", "threshold_free_score"],
+            settings,
+        ),
         of_track=list(tables.track_tables(content)),
         notes=tables.notes(content),
         by_fault={
@@ -57,7 +90,11 @@ def render_report(
         life=data_url(draw_life(cases)) if "remaining_life" in settings[shown] else None,
         shown=shown,
         risk_plots=list(spread(_titled_url, plots)),
-        most_plots=MOST_PLOTS,
+        has_all_plots=len(settings[shown]["by_fridge"]) <= _MOST_FRIDGES
+        and len(plots) < MOST_PLOTS,
+        operating=data_url(draw_operating_curves(settings))
+        if settings[shown]["failures"]
+        else None,
         experience=data_url(draw_experience(content["settings"]))
         if settings[shown]["by_failures_seen"]
         else None,

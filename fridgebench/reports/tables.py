@@ -31,6 +31,7 @@ LABELS = {
     "median_lead_hours": "Median lead time (h)",
     "mean_credit": "Normalised lead time",
     "warning_score": "Warning score",
+    "threshold_free_score": "Threshold-free score",
     "gap": "Gap to the leader",
     "real": "Real records",
     "fridge_years": "Fridge-years",
@@ -51,6 +52,7 @@ LABELS = {
 }
 _DECIMALS = {
     "warning_score": 3,
+    "threshold_free_score": 3,
     "gap": 3,
     "seconds": 1,
     "mean_credit": 2,
@@ -170,8 +172,7 @@ def notes(result: Mapping[str, Any]) -> list[str]:
     found = [INTERVAL_NOTE]
     if (score := result["validation"]["warning_score"]) is not None:
         found.append(
-            f"Validation score, on held-out training fridges: {score:.3f}. Tune hyperparameters "
-            "on that."
+            f"Validation score, on {_held_out(result)}: {score:.3f}. Tune hyperparameters on that."
         )
     if result["is_papers_task"]:
         found.append(PAPER_NOTE)
@@ -188,9 +189,14 @@ def notes(result: Mapping[str, Any]) -> list[str]:
         found.append(f"Quiet hours after an alert: {', '.join(chosen)}.")
     if any(metrics["threshold"] is None for metrics in result["settings"].values()):
         found.append(
-            "No threshold scored above 0 on the training fridges, so the model raises no alerts."
+            f"No threshold scored above 0 on {_held_out(result)}, so the model raises no alerts."
         )
     return found
+
+
+def _held_out(result: Mapping[str, Any]) -> str:
+    has_folds = result["run"]["task"]["validation_folds"]
+    return "held-out training fridges" if has_folds else "the validation fridges"
 
 
 def show_result(result: Mapping[str, Any]) -> None:
@@ -205,4 +211,4 @@ def show_validation(result: Mapping[str, Any]) -> None:
     """For a hyperparameter search, which must not see the targets' scores."""
     say(describe(result))
     held_out = {setting: result["validation"][setting] for setting in distinct_settings(result)}
-    show_table("Validation, on held-out training fridges", *headline_table(held_out, False))
+    show_table(f"Validation, on {_held_out(result)}", *headline_table(held_out, False))

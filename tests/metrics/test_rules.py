@@ -9,7 +9,7 @@ from fridgebench import Episode, FridgeBenchError
 from fridgebench.metrics.alerts import filter_alerts, raise_alerts
 from fridgebench.metrics.detection import all_metrics, headline
 from fridgebench.metrics.tally import choose_protocol, tally
-from fridgebench.metrics.thresholds import Scored, best_threshold, calibration
+from fridgebench.metrics.thresholds import Scored, best_threshold, calibration, operating_curve
 from tests.support import DAY, HOUR, blank_fridge
 
 FIRST = Episode(14 * DAY, 14 * DAY + 6 * HOUR, 10 * DAY, "FAN_DEGRAD")
@@ -127,3 +127,38 @@ def test_a_log_without_degradation_starts_takes_the_horizon_protocol():
     assert choose_protocol("auto", [FRIDGE, real]) == "horizon"
     with pytest.raises(FridgeBenchError, match=r"log of real .* 'horizon'"):
         choose_protocol("degradation", [real])
+
+
+def curve_of(scored):
+    def judge(alerts):
+        return [tally(one.fridge, alerts[one.fridge.name], "degradation") for one in scored]
+
+    return operating_curve(scored, "degradation", judge, {"": 24}), judge
+
+
+def test_the_operating_curve_is_that_of_trying_every_threshold():
+    rng, scored = np.random.default_rng(0), []
+    for number in range(4):
+        episodes = [Episode(day * DAY, (day + 1) * DAY, (day - 6) * DAY) for day in (40, 90, 150)]
+        fridge = blank_fridge(190, episodes, f"f{number}")
+        risks = rng.normal(size=190 * 24) + fridge.hourly_labels() * rng.uniform(0.5, 1.5)
+        scored.append(Scored(fridge, {"": risks.round(2)}))
+    curve, judge = curve_of(scored)
+    points = []
+    for level in np.arange(450, 250, -1) / 100:
+        found = judge({f.name: {"": raise_alerts(f, r[""], level)} for f, r in scored})
+        rate = sum(one.false_alerts for one in found) / sum(one.years for one in found)
+        points.append((rate, np.mean([e.credit for one in found for e in one.events])))
+    rates = [point["false_alerts_per_fridge_year"] for point in curve]
+    assert rates == [0.25, 0.5, 1, 2, 4, 8]
+    best = [max(lead for rate, lead in points if rate <= most) for most in rates]
+    assert [point["mean_credit"] for point in curve] == pytest.approx(best)
+    assert best[0] < best[-1] - 0.2
+    assert curve_of([Scored(f, {"": np.exp(r[""]) - 5}) for f, r in scored])[0] == curve
+
+
+def test_a_perfect_risk_has_a_flat_curve_at_the_top_and_a_constant_one_at_zero():
+    fridge = blank_fridge(60, [Episode(30 * DAY, 31 * DAY, 20 * DAY)])
+    for risks, lead in ((fridge.hourly_labels() * 1.0, 1 - 59 / (10 * DAY)), (np.ones(1440), 0)):
+        curve, _ = curve_of([Scored(fridge, {"": risks})])
+        assert [point["mean_credit"] for point in curve] == pytest.approx([lead] * 6)

@@ -78,11 +78,11 @@ class Real(Track):
             "planted": {one.name: name for one, name in copies.items()},
             "watched_years": {one.name: _watched_years(one) for one in records},
         }
-        return Fleet([*fleet.select("train"), *records, *copies], origin)
+        return Fleet([*(f for f in fleet if f.split != "target"), *records, *copies], origin)
 
     def learnable(self, fridge: Fridge, fold: str) -> Fridge:
         """Hide a target's name, which would reveal whether it has an injected fault."""
-        if fridge.split == "train":
+        if fridge.split != "target":
             return fridge
         nameless = copy.copy(fridge)
         nameless.name = "record"

@@ -26,7 +26,7 @@ from fridgesim.outputs import OUTPUTS, SENSORS
 
 PARQUET_VERSION = 1
 _DOCUMENT = "fridgebench.json"
-_FOLDERS = {"train": "train", "target": "test"}
+_FOLDERS = {"train": "train", "validation": "validation", "target": "test"}
 _READINGS = pa.schema(
     {"fridge": pa.string(), "timestamp": pa.timestamp("ms")}
     | dict.fromkeys(SENSORS, pa.float32())
@@ -325,7 +325,8 @@ def _describe(fleet: Fleet, folder: Path, stated: Publication) -> list[str]:
     logs = ((f.name, pa.Table.from_pandas(f.failures[_LOG.names[1:]])) for f in fleet)
     rows = [{**row, "fridge": name} for name, log in logs for row in log.to_pylist()]
     parquet.write_table(pa.Table.from_pylist(rows, _LOG), folder / FAILURES)
-    splits = {name: fleet.select(split) for split, name in _FOLDERS.items() if fleet.select(split)}
+    found = {name: [f for f in fleet if f.split == split] for split, name in _FOLDERS.items()}
+    splits = {name: fridges for name, fridges in found.items() if fridges}
     (folder / "README.md").write_text(dataset_card(fleet, splits, stated), "utf-8")
     log_hash = hashlib.sha256((folder / FAILURES).read_bytes()).hexdigest()
     metadata = croissant(fleet, splits, (_READINGS, _LOG), log_hash, stated)

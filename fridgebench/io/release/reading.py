@@ -12,7 +12,7 @@ import pyarrow.csv as arrow_csv
 from numpy.typing import NDArray
 
 from fridgebench.data.episodes import Episode
-from fridgebench.data.fridge import SPLITS, Fridge
+from fridgebench.data.fridge import ALL_SPLITS, Fridge
 from fridgebench.data.readings import spans_of
 from fridgebench.errors import FridgeBenchError
 from fridgebench.files import read_document
@@ -144,7 +144,7 @@ def _read_sidecar(path: Path) -> tuple[str | None, list[str]]:
         return None, []
     document = read_document(path, *layout.SIDECAR_FORMAT)
     split, sensors = document.get("split"), document.get("sensors", [])
-    if split not in (None, *SPLITS) or not (
+    if split not in (None, *ALL_SPLITS) or not (
         isinstance(sensors, list) and all(sensor in SENSORS for sensor in sensors)
     ):
         raise FridgeBenchError(

@@ -107,7 +107,7 @@ def lazy_fleet(recipe: Recipe) -> Fleet:
 
 
 @contextmanager
-def holding(fridges: Iterable[Fridge], most_bytes: int) -> Iterator[None]:
+def holding(fridges: Iterable[Fridge], most_bytes: float) -> Iterator[bool]:
     """Keep the samples of as many lazy fridges as fit, for work that reads each several times."""
     lazy = [f._source for f in fridges if isinstance(f._source, _Simulation)]
     lazy = [one for one in lazy if one.held is None]
@@ -116,10 +116,16 @@ def holding(fridges: Iterable[Fridge], most_bytes: int) -> Iterator[None]:
     try:
         for one in kept:
             one.held = one.open()
-        yield
+        yield bool(kept)
     finally:
         for one in kept:
             one.held = None
+
+
+def remember_digest(fridge: Fridge, digest: str | None) -> None:
+    """Spare a lazy fridge the simulation for its digest, which another process has worked out."""
+    if digest and isinstance(fridge._source, _Simulation):
+        fridge._source.sha256 = digest
 
 
 def generate_store(folder: Path, recipe: Recipe, engine: Engine, progress: bool) -> None:

@@ -15,7 +15,7 @@ from fridgebench.errors import DamagedStoreError, FridgeBenchError, MissingDataE
 from fridgebench.files import PathLike, digest, locked, require_space, visible_folders
 from fridgebench.io.release.layout import is_release_folder
 from fridgebench.io.release.loading import load_release
-from fridgebench.io.roots.generation import generate_store
+from fridgebench.io.roots.generation import generate_store, lazy_fleet
 from fridgebench.io.roots.spec import FleetSpec, expected_bytes, fleet_name, resolve
 from fridgebench.terminal import warn
 
@@ -27,7 +27,7 @@ class StoredFleet(NamedTuple):
 
 
 def load_fleet(
-    root: PathLike,
+    root: PathLike | None,
     generate: bool = False,
     seed: int = 0,
     *,
@@ -37,23 +37,27 @@ def load_fleet(
     """Open the fridges under `root`: a simulated fleet with any imports, or a folder of CSV files.
 
     Args:
+        root: None needs no disk: a fridge is simulated when it is read, and let go afterwards.
         generate: simulate the fleet if it is missing or damaged.
         seed: the fleet's seed.
         fleet: which simulated fleet. By default the reference one or, without `generate`, the
             only one that the root holds for this seed.
         progress: show a bar while generating or reading CSV files.
     """
-    return open_root(Path(root).expanduser(), fleet, seed, Engine() if generate else None, progress)
+    folder = None if root is None else Path(root).expanduser()
+    return open_root(folder, fleet, seed, Engine() if generate else None, progress)
 
 
 def open_root(
-    root: Path, fleet: FleetSpec | None, seed: int, generator: Engine | None, progress: bool
+    root: Path | None, fleet: FleetSpec | None, seed: int, generator: Engine | None, progress: bool
 ) -> Fleet:
     """`load_fleet`, with the engine that simulates what is missing."""
     seed = require_whole("seed", seed, 0)
-    _require_folder(root)
     if fleet is not None and not isinstance(fleet, FleetSpec):
         raise FridgeBenchError(f"fleet must be a FleetSpec, such as FleetSpec(), not {fleet!r}.")
+    if root is None:
+        return lazy_fleet(resolve(fleet or FleetSpec(), seed))
+    _require_folder(root)
     if is_release_folder(root):
         if fleet not in (
             None,
@@ -86,7 +90,11 @@ def ensure_fleet(
     _require_folder(root)
     if not any(stored[:2] == (fleet_name(spec), seed) for stored in stored_fleets(root)):
         # Drawing a huge fleet's configurations would take minutes, so refuse on an estimate.
-        what = f"A fleet of {spec.fridges or 0:,} fridges"
+        what = (
+            f"A fleet of {spec.fridges:,} fridges"
+            if spec.fridges
+            else f"The fleet {fleet_name(spec)}"
+        )
         require_space(root, int(0.9 * expected_bytes(spec)), what)
     recipe = resolve(spec, seed)
     folder = root / SIMULATED_FOLDER / recipe.folder_name()
@@ -184,7 +192,8 @@ def _command_for(root: Path, spec: FleetSpec, seed: int) -> str:
     if len(files) < len(spec.add) or not isinstance(spec.field, bool):
         return ""
     words = ["fridgebench", "generate", str(root), "--seed", str(seed)]
-    words += [] if spec.fridges is None else ["--fridges", str(spec.fridges)]
+    for name in ("fridges", "train", "validation", "targets"):
+        words += [] if (count := getattr(spec, name)) is None else [f"--{name}", str(count)]
     words += [word for file in files for word in ("--add", file)] + ["--field"] * spec.field
     words += ["--household"] * spec.household
     return f", or run `{shlex.join(words)}`"

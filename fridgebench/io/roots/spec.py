@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fridgebench.data.fleet import check_distinct
-from fridgebench.data.fridge import SPLITS, check_name, check_split
+from fridgebench.data.fridge import ALL_SPLITS, check_name, check_split
 from fridgebench.errors import FridgeBenchError, require_choice, require_whole
 from fridgebench.files import PathLike, digest
 from fridgebench.io.roots.yaml_files import read_yaml
@@ -23,8 +23,9 @@ from fridgesim.simulation import EQUATIONS_VERSION
 from fridgesim.validation import brief
 
 TARGET_SHARE = 10 / 27
-SAMPLED_DAYS = {"train": (105, 180), "target": (180, 315)}
-MOST_FRIDGES = 1_000_000
+SAMPLED_DAYS = {"train": (105, 180), "validation": (180, 315), "target": (180, 315)}
+MOST_FRIDGES, MOST_IN_A_SPLIT = 1_000_000, 100_000
+LARGE = {"train": 17, "validation": 30, "target": 30}
 
 _MEAN_BYTES_PER_MINUTE = 4 * 16.8
 _MEAN_HOUSEHOLD_BYTES = 4 * 8 * YEAR
@@ -42,6 +43,9 @@ class Member(NamedTuple):
 class FleetSpec:
     """A recipe for a simulated fleet. The default is the reference fleet.
 
+    `FleetSpec(train=17, validation=30, targets=30)` is the large fleet. Raising one count leaves
+    the other fridges as they were.
+
     Args:
         fridges: sample this many fridges instead of the reference 27; 0 keeps only `add`.
         add: further fridges, each a YAML file (a target unless it says `split: train`), a
@@ -49,12 +53,18 @@ class FleetSpec:
         field: field conditions; True for the defaults.
         household: household fridges in place of the paper's, 27 unless `fridges` says otherwise.
             `add` then takes `HouseholdConfig`s and their YAML files.
+        train, targets: sample so many, up to 100,000, in place of the usual 17 or 10.
+        validation: sample so many further fridges, on which the threshold is chosen. `fit` never
+            gets them, and a model is fitted only once.
     """
 
     fridges: int | None = None
     add: Sequence[PathLike | Config | tuple[Config, str]] = ()
     field: FieldConditions | bool = False
     household: bool = False
+    train: int | None = None
+    validation: int | None = None
+    targets: int | None = None
 
     def __post_init__(self) -> None:
         alone = isinstance(self.add, str | Path | Config)
@@ -74,6 +84,17 @@ class FleetSpec:
             require_whole("The number of fridges", self.fridges, 0 if self.add else 1)
             if self.fridges > MOST_FRIDGES:
                 raise FridgeBenchError(f"Ask for at most {MOST_FRIDGES:,} fridges in one fleet.")
+        for name in ("train", "validation", "targets"):
+            if (count := getattr(self, name)) is None:
+                continue
+            object.__setattr__(self, name, require_whole(name, count, 0, MOST_IN_A_SPLIT))
+            if self.fridges is not None:
+                raise FridgeBenchError(
+                    f"`fridges` is split 17 to 10, so it cannot go with `{name}`. Leave it out, "
+                    "and give train, validation and targets."
+                )
+        if self.train == self.targets == 0 and not self.add:
+            raise FridgeBenchError("With train=0 and targets=0 the fleet is empty. Ask for some.")
 
 
 class Recipe(NamedTuple):
@@ -106,14 +127,29 @@ def fleet_name(spec: FleetSpec) -> str:
     base = "reference" if spec.fridges is None else f"sampled{spec.fridges}"
     if spec.household:
         base = f"household{spec.fridges or ''}"
+    counts = {"train": spec.train, "validation": spec.validation or None, "targets": spec.targets}
+    if given := "-".join(f"{name}{count}" for name, count in counts.items() if count is not None):
+        base = "household-" * spec.household + (
+            "large" if _counts(spec) == LARGE and None not in counts.values() else given
+        )
     parts = [base] if spec.fridges != 0 or spec.household else []
     return "-".join(parts + ["custom"] * bool(spec.add) + ["field"] * bool(spec.field))
 
 
 def resolve(spec: FleetSpec, seed: int) -> Recipe:
     seed = require_whole("seed", seed, 0)
-    is_reference = spec.fridges is None and not spec.household
-    members = list(_reference()) if is_reference else _sampled(spec, seed)
+    counts, prefixes = (
+        _counts(spec),
+        {"train": "home" if spec.household else "brand", "target": "test"},
+    )
+    members = (
+        [member for member in _reference() if member.split not in counts] if len(counts) < 3 else []
+    )
+    members += (
+        sample_member(spec, f"{prefixes.get(split, split)}_{number:04d}", seed, split)
+        for split, count in counts.items()
+        for number in range(1, count + 1)
+    )
     members += (
         _member(given, HouseholdConfig if spec.household else FridgeConfig) for given in spec.add
     )
@@ -140,10 +176,10 @@ def paper_members(spec: FleetSpec, seed: int) -> list[tuple[FridgeConfig, str]]:
 
 def expected_bytes(spec: FleetSpec) -> int:
     """About what the sampled fridges take on disk, without drawing each one."""
-    train, target = (sum(SAMPLED_DAYS[split]) / 2 for split in SPLITS)
-    minutes = (train + TARGET_SHARE * (target - train)) * DAY
-    each = _MEAN_HOUSEHOLD_BYTES if spec.household else minutes * _MEAN_BYTES_PER_MINUTE
-    return int((spec.fridges or 0) * each)
+    counts = _counts(spec)
+    days = sum(count * sum(SAMPLED_DAYS[split]) / 2 for split, count in counts.items())
+    of_households = sum(counts.values()) * _MEAN_HOUSEHOLD_BYTES
+    return int(of_households if spec.household else days * DAY * _MEAN_BYTES_PER_MINUTE)
 
 
 def spec_as_dict(spec: FleetSpec) -> dict[str, Any]:
@@ -188,22 +224,21 @@ def _reference() -> tuple[Member, ...]:
     return tuple(Member(c, "target" if c.name.startswith("test") else "train") for c in configs)
 
 
-def _sampled(spec: FleetSpec, seed: int) -> list[Member]:
-    fridges = 27 if spec.fridges is None else spec.fridges
-    targets = max(round(fridges * TARGET_SHARE), fridges > 1)
-    training = "home" if spec.household else "brand"
-    groups = ((training, "train", fridges - targets), ("test", "target", targets))
-    return [
-        sample_member(spec, f"{prefix}_{number:04d}", seed, split)
-        for prefix, split, count in groups
-        for number in range(1, count + 1)
-    ]
+def _counts(spec: FleetSpec) -> dict[str, int]:
+    """How many fridges are sampled for each split. One that is left out keeps the paper's."""
+    counts = {"train": spec.train, "validation": spec.validation or 0, "target": spec.targets}
+    if spec.fridges is not None or spec.household:
+        fridges = 27 if spec.fridges is None else spec.fridges
+        targets = max(round(fridges * TARGET_SHARE), fridges > 1)
+        counts["train"] = fridges - targets if spec.train is None else spec.train
+        counts["target"] = targets if spec.targets is None else spec.targets
+    return {split: count for split, count in counts.items() if count is not None}
 
 
 def _member(given: PathLike | Config | tuple[Config, str], kind: type[Config]) -> Member:
     match given:
         case (config, str() as split) if isinstance(config, kind):
-            return Member(config, check_split(split))
+            return Member(config, check_split(split, ALL_SPLITS))
         case str() | os.PathLike():
             return _read_member(Path(given).expanduser(), kind)
     if isinstance(given, kind):
@@ -226,6 +261,6 @@ def fridge_settings(path: Path) -> dict[str, Any]:
 def _read_member(path: Path, kind: type[Config]) -> Member:
     split = (settings := fridge_settings(path)).pop("split", "target")
     try:
-        return Member(kind.from_dict(settings), check_split(split))
+        return Member(kind.from_dict(settings), check_split(split, ALL_SPLITS))
     except (ConfigError, FridgeBenchError) as error:
         raise FridgeBenchError(f"{path}: {error}") from None
