@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 
 import pandas as pd
@@ -17,9 +18,12 @@ from torch import nn
 
 import fridgebaselines
 import fridgebench
-from fridgebench import FleetSpec, FridgeBenchError, load_fleet, rank, toolkit
+from fridgebench import FleetSpec, evaluate, load_fleet, toolkit
 from fridgebench.commands import COMMANDS
 from fridgebench.io.roots import spec
+from fridgebench.leaderboard import published
+from fridgebench.leaderboard.board import Board
+from fridgebench.leaderboard.joining import entry_of
 from tests.support import CHECKOUT, DAY, RunningPower
 
 DOCS = CHECKOUT / "docs"
@@ -58,17 +62,19 @@ def empty_folder(small_configs, shared_fleets, tmp_path, monkeypatch):
     monkeypatch.setitem(spec.SAMPLED_DAYS, "train", (40, 41))
     for default, less in {"epochs": 1, "finetune_steps": 2}.items():
         monkeypatch.setitem(fridgebench.TorchModel.__init__.__kwdefaults__, default, less)
-    monkeypatch.setattr(fridgebench, "rank", rank_on_other_data, raising=False)
+    monkeypatch.setattr(published, "PUBLISHED_ALERTS", publish_rows(shared_fleets))
     (tmp_path / "data").mkdir()
     (tmp_path / "data/fleets").symlink_to(shared_fleets)
     monkeypatch.chdir(tmp_path)
 
 
-def rank_on_other_data(*arguments, **keywords):
-    """The published rows are on the whole fleet, so that refusal is as far as `rank` can get."""
-    with pytest.raises(FridgeBenchError, match="scored on other data"):
-        rank(*arguments, **keywords)
-    return pd.DataFrame()
+@cache
+def publish_rows(folder):
+    """Rows for `rank`, on the shortened fleet."""
+    result = evaluate(fridgebaselines.Calendar(), load_fleet(None))
+    (board := Board({"reference": {0: result}})).add(entry_of([result], "calendar"))
+    published.write_alerts(board, {"fleet": {"add": []}, "data": {"root": None}}, folder)
+    return folder / "alerts.parquet"
 
 
 class CausalNet(nn.Module):
