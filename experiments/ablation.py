@@ -4,7 +4,6 @@ python -m experiments.ablation [--seeds 0 1 2 3 4] [--root ROOT]
 """
 
 import argparse
-import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
@@ -58,12 +57,11 @@ def main() -> None:
     parser.add_argument("--root", type=Path, help="keeps the fleets, at 0.5 GB a seed")
     given, results = parser.parse_args(), dict[str, list[Result]](fleet=[], fridge=[])
     with (
-        tempfile.TemporaryDirectory() as scratch,
         Engine().spreading(may_fork=True),
         progress_bar("Seeds", len(given.seeds)) as advance,
     ):
         for seed in given.seeds:
-            fleet = load_fleet(given.root or scratch, generate=True, seed=seed)
+            fleet = load_fleet(given.root, generate=True, seed=seed)
             for scaling, runs in results.items():
                 runs.append(evaluate(Autologistic(scaling=scaling), fleet))
             advance()

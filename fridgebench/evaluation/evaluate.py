@@ -48,7 +48,7 @@ def evaluate(
     quiet_hours: float | str = QUIET_HOURS,
     extra_settings: Iterable[Setting] = (),
     progress: bool | None = None,
-    workers: int = 1,
+    workers: int | None = None,
 ) -> Result:
     """Fit `model` on the training fridges and score it on the targets, common and adapted.
 
@@ -63,11 +63,12 @@ def evaluate(
             the training fridges.
         extra_settings: `Setting`s of your own, to run beside the common and the adapted one.
         progress: show a bar. By default, a fleet of more than 50 fridges has one.
-        workers: score the fridges in so many processes, with the same result.
+        workers: score the fridges in so many processes, with the same result. By default in one.
     """
     testbed = Testbed.of(fleet, named_track(track), protocol, quiet_hours, folds)
     progress = len(fleet) > _MOST_WITHOUT_A_BAR if progress is None else progress
-    with Engine(workers).spreading(may_fork=capabilities(model).forkable is True):
+    may_fork = capabilities(model).forkable is True
+    with nullcontext() if workers is None else Engine(workers).spreading(may_fork):
         return evaluate_on(testbed, model, extra_settings, progress)
 
 
@@ -109,11 +110,10 @@ def evaluate_on(
                 for fridge, learnable in testbed.seen("target", fold)
             ]
             predictions = {f.name: one for f, one in predict_all(jobs, advance).items()}
-            rules = (
-                known[1]
-                if known
-                else _validated(fit, validation, task, settings, advance, not shares)
-            )
+            if known:
+                rules = known[1]
+            else:
+                rules = _validated(fit, validation, task, settings, advance, fits is None)
             if fits is not None and fold == EVERY_FAULT:
                 fits[key] = fit, rules
             results[fold] = FoldResult(fit.model, training, rules, predictions)
