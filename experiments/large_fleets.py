@@ -50,7 +50,8 @@ def cost() -> Iterator[str]:
     yield "|---|--:|--:|--:|--:|"
     for name, (time, memory, page) in medians.items():
         ratio = time / next(iter(medians.values()))[0]
-        yield f"| {name} | {time:.0f} s | {ratio:.1f}× | {memory / 1e9:.2f} GB | {page / 1e6:.1f} MB |"
+        sizes = f"{memory / 1e9:.2f} GB | {page / 1e6:.1f} MB"
+        yield f"| {name} | {time:.0f} s | {ratio:.2f}× | {sizes} |"
 
 
 def tallies(folder: Path, track: str) -> ByModel:

@@ -80,18 +80,18 @@ def _lines(rows: Sequence[Record], setting: str) -> Iterator[str]:
     first = rows[0]
     task = f"The track {first['track']} (version {first.get('track_version', 1)})"
     about = " ".join(f"{part}." for part in (first.get("fleet"), task) if part)
-    yield r"\begin{table*}\centering\footnotesize\setlength{\tabcolsep}{3pt}"
+    yield r"\begin{table*}\centering\footnotesize\setlength{\tabcolsep}{2pt}"
     yield (
         rf"\caption{{{_text(about)} Results on fridgebench's target fridges in the {setting} "
         rf"setting, as means over the seeds {_text(first['seeds'].replace(' ', ', '))}. Brackets "
         r"hold 95\,\% intervals. Bold marks the best of a group, and those that follow until one "
         r"is significantly worse.}"
     )
-    yield r"\begin{tabular}{p{\dimexpr\linewidth-32em}lrrrrr}\toprule"
+    yield r"\begin{tabular}{@{}p{\dimexpr\linewidth-33em}lrrrrr@{}}\toprule"
     headings = (rf"\shortstack[r]{{{heading}}}" for heading, *_ in _METRICS.values())
     yield rf"Model & Inputs & Fridges & {' & '.join(headings)} \\"
     for division, group in groupby(rows, lambda row: row.get("division", OWN_FRIDGES)):
-        yield rf"\midrule\multicolumn{{7}}{{l}}{{\emph{{Division: {_text(division)}}}}} \\"
+        yield rf"\midrule\multicolumn{{7}}{{@{{}}l}}{{\emph{{Division: {_text(division)}}}}} \\"
         for row in group:
             # A spreadsheet's guard against formulas is no part of the name.
             name = re.sub(r"^'(?=[=+@-])", "", row["model"]) + ("" if row["rank"] else " (oracle)")
@@ -105,8 +105,8 @@ def _lines(rows: Sequence[Record], setting: str) -> Iterator[str]:
 
 
 def _breakable(name: str) -> str:
-    """A long name may be broken anywhere, as it has no spaces and must not be hyphenated."""
-    pieces = re.findall(r"\s+|\S{1,3}", unicodedata.normalize("NFC", name))
+    """A long name may be broken after a dot or an underscore, and within a long word."""
+    pieces = re.findall(r"\s+|[^\s_.]{1,13}[_.]?|[_.]", unicodedata.normalize("NFC", name))
     broken = r"\hspace{0pt}".join(_text(piece) or " " for piece in pieces)
     return _text(name) if len(name) <= _SHORT_NAME else rf"\raggedright {broken}"
 
