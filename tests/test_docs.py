@@ -39,6 +39,7 @@ LESS_WORK = {
     r"\b(fridges|reuse)=\d+": r"\1=4",
     r"\b(validation|validation_fridges)\(\d+\)": r"\1(2)",
     r"(batch_size=|loader\()32\b": r"\g<1>2",
+    r"train=17, validation=30, targets=30": "validation=5",
     r"seed in range\(\d+\)": "seed in range(1)",
     r"FleetSpec\(household=True\)": "FleetSpec(2, household=True)",
 }
@@ -60,6 +61,7 @@ def empty_folder(small_configs, shared_fleets, tmp_path, monkeypatch):
     ]
     monkeypatch.setattr(spec, "_reference", lambda: members)
     monkeypatch.setitem(spec.SAMPLED_DAYS, "train", (40, 41))
+    monkeypatch.setitem(spec.SAMPLED_DAYS, "validation", (70, 71))
     for default, less in {"epochs": 1, "finetune_steps": 2}.items():
         monkeypatch.setitem(fridgebench.TorchModel.__init__.__kwdefaults__, default, less)
     monkeypatch.setattr(published, "PUBLISHED_ALERTS", publish_rows(shared_fleets))
@@ -71,8 +73,13 @@ def empty_folder(small_configs, shared_fleets, tmp_path, monkeypatch):
 @cache
 def publish_rows(folder):
     """Rows for `rank`, on the shortened fleet."""
-    result = evaluate(fridgebaselines.Calendar(), load_fleet(None))
-    (board := Board({"reference": {0: result}})).add(entry_of([result], "calendar"))
+    results = {
+        track: evaluate(fridgebaselines.Never(), load_fleet(None, fleet=kind), track=track)
+        for track, kind in (("reference", FleetSpec()), ("field", FleetSpec(field=True)))
+    }
+    board = Board({track: {0: result} for track, result in results.items()})
+    for result in results.values():
+        board.add(entry_of([result], "never"))
     published.write_alerts(board, {"fleet": {"add": []}, "data": {"root": None}}, folder)
     return folder / "alerts.parquet"
 

@@ -19,7 +19,8 @@ from python_reference import python_reference
 # A page that does not exist is skipped, and one that is not listed goes under "More".
 NAVIGATION = {
     "Tutorials": "tutorials/first-score tutorials/adapting tutorials/stream tutorials/own-fridge",
-    "The benchmark": "task scoring tracks intervals prognosis leaderboard results reporting",
+    "The benchmark": "task scoring tracks large-fleets intervals prognosis",
+    "Results": "leaderboard results reporting",
     "Data": "dataset stream datasheet simulator household reality",
     "Models": "networks transfer add-a-model models fridgenet card experiment speed",
     "Your own fridge": "import monitor",

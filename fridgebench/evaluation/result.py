@@ -97,8 +97,8 @@ class Result(Testbed):
         quiet = {fold: rule.quiet_hours for fold, rule in rules.items()}
         # None stands for an infinite threshold, at which the model never alerts.
         levels = {k: r.threshold if math.isfinite(r.threshold) else None for k, r in rules.items()}
-        curve = falling_thresholds(scored, self.protocol, self.tallies, quiet)
-        points = operating_curve(scored, self.protocol, self.tallies, quiet)
+        curve = falling_thresholds(scored, self.protocol, self.judge(), quiet)
+        points = operating_curve(scored, self.protocol, self.judge(), quiet)
         leads, merged = [point["mean_credit"] for point in points], len(tallies) != len(scored)
         return {
             **self.track_metrics(tallies),

@@ -2,9 +2,9 @@
 
 import copy
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
@@ -16,7 +16,7 @@ from fridgebench.evaluation.description import CUSTOM, Task, describe_task, trac
 from fridgebench.evaluation.tracks import Track
 from fridgebench.files import plain
 from fridgebench.metrics.alerts import QUIET_HOURS
-from fridgebench.metrics.tally import Alerts, Tally, choose_protocol, tally
+from fridgebench.metrics.tally import Alerts, Tally, choose_protocol, remembering, tally
 from fridgebench.models.interface import Capabilities, Model
 
 # A result's fleet may be evaluated again, and its track must not change it a second time.
@@ -123,9 +123,14 @@ class Testbed:
 
     def tallies(self, alerts: Alerts) -> list[Tally]:
         """The targets' raised alerts, matched to their failures."""
-        fleet, fold_of = self.fleet, self.track.fold_of
-        each = [tally(fleet[name], own, self.protocol, fold_of) for name, own in alerts.items()]
-        return self.track.units(each, fleet)
+        return self.judge()(alerts)
+
+    def judge(self) -> Callable[[Alerts], list[Tally]]:
+        """`tallies`, for many calls."""
+        one = remembering(partial(tally, protocol=self.protocol, fold_of=self.track.fold_of))
+        return lambda alerts: self.track.units(
+            [one(self.fleet[name], by_fold) for name, by_fold in alerts.items()], self.fleet
+        )
 
     def track_metrics(self, tallies: Sequence[Tally]) -> dict[str, Any]:
         if not isinstance(metrics := self.track.metrics(tallies), Mapping):

@@ -110,3 +110,16 @@ def tally(
     false = sum(int((~are_true(fridge, alerts, protocol)).sum()) for alerts in by_fold.values())
     raised = sum(map(len, by_fold.values()))
     return Tally(fridge, events, false if len(by_fold) == 1 else false / len(by_fold), raised)
+
+
+def remembering(judge: Callable[..., Tally]) -> Callable[[Fridge, Mapping[str, Minutes]], Tally]:
+    """For a search over thresholds: from one to the next, most fridges' alerts stay the same."""
+    last: dict[str, tuple[list[bytes], Tally]] = {}
+
+    def judged(fridge: Fridge, by_fold: Mapping[str, Minutes]) -> Tally:
+        alerts, known = [one.tobytes() for one in by_fold.values()], last.get(fridge.name)
+        if known is None or known[0] != alerts:
+            known = last[fridge.name] = alerts, judge(fridge, by_fold)
+        return known[1]
+
+    return judged

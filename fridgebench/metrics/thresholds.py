@@ -3,8 +3,8 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache, partial
 from itertools import pairwise, repeat, takewhile
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -15,14 +15,13 @@ from numpy.typing import ArrayLike, NDArray
 from fridgebench.data.fridge import Fridge
 from fridgebench.metrics.alerts import (
     QUIET_HOURS,
-    Minutes,
     may_alert,
     raise_alerts,
     risk_minutes,
     space_out,
 )
 from fridgebench.metrics.detection import Metrics, headline
-from fridgebench.metrics.tally import EVERY_FAULT, Alerts, Tally, are_true, tally
+from fridgebench.metrics.tally import EVERY_FAULT, Alerts, Tally, are_true, remembering, tally
 
 Risks = NDArray[np.float64]
 
@@ -87,13 +86,7 @@ def best_threshold(
     scored: Sequence[Scored], protocol: str, quiet_hours: float = QUIET_HOURS
 ) -> float:
     """The candidate with the highest warning score; infinite if none scores above 0."""
-    # From one candidate to the next, most fridges' alerts stay the same.
-    known: dict[Hashable, Tally] = {}
-
-    def judged(fridge: Fridge, alerts: Mapping[str, Minutes]) -> Tally:
-        if (key := (fridge.name, *(one.tobytes() for one in alerts.values()))) not in known:
-            known[key] = tally(fridge, alerts, protocol)
-        return known[key]
+    judged = remembering(partial(tally, protocol=protocol))
 
     def judge(alerts: Alerts) -> list[Tally]:
         return [judged(fridge, alerts[fridge.name]) for fridge, _ in scored]

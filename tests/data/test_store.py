@@ -110,10 +110,10 @@ def test_a_damaged_import_is_reported_and_never_deleted(tmp_path, fleet):
 
 @pytest.mark.parametrize("generate", [False, True])
 def test_a_newer_store_is_refused_and_kept(tmp_path, fleet, generate):
-    edit_manifest(store_in(tmp_path), lambda manifest: manifest.update(format_version=2))
-    with pytest.raises(FridgeBenchError, match=r"version 2.*Upgrade fridgebench"):
+    edit_manifest(store_in(tmp_path), lambda manifest: manifest.update(format_version=3))
+    with pytest.raises(FridgeBenchError, match=r"version 3.*Upgrade fridgebench"):
         load_fleet(tmp_path, generate, fleet=TINY)
-    assert '"format_version": 2' in (store_in(tmp_path) / "manifest.json").read_text()
+    assert '"format_version": 3' in (store_in(tmp_path) / "manifest.json").read_text()
 
 
 def test_a_copied_root_opens_although_its_file_times_differ(tmp_path, fleet, tmp_path_factory):

@@ -67,7 +67,7 @@ def test_a_full_disk_leaves_the_earlier_import_as_it_was(root, monkeypatch):
 
 def test_a_store_of_a_newer_format_is_not_overwritten(root):
     manifest = root / "recordings/kitchen/manifest.json"
-    newer = manifest.read_text().replace('"format_version": 1', '"format_version": 2')
+    newer = manifest.read_text().replace('"format_version": 1', '"format_version": 3')
     manifest.write_text(newer)
     with pytest.raises(FridgeBenchError, match="Upgrade fridgebench"):
         import_recording(readings(90), root, "kitchen", overwrite=True)
