@@ -105,32 +105,23 @@ class StoredResult:
     def tallies_in(self, setting: str) -> list[Tally]:
         """As much of them as a comparison needs. The track's class is not needed, nor run."""
         metrics = self.settings[require_choice("setting", setting, self.settings)]
-        events: dict[str, list[Event]] = {name: [] for name in metrics["by_fridge"]}
-        columns = ["fridge", "failure_start", "credit"]
-        for name, failed, credit in self.events.loc[
-            lambda t: t["setting"] == setting, columns
-        ].to_numpy():
-            minute = (failed - _EPOCH) // timedelta(minutes=1)
-            events.setdefault(name, []).append(Event(Episode(minute, minute), None, 0, credit))
-        if {name: len(own) for name, own in events.items()} != {
-            name: one["failures"] for name, one in metrics["by_fridge"].items()
-        }:
-            raise FridgeBenchError(f"{self.folder / 'events.csv'} is not this run's. Run it again.")
-        earned = sum(event.credit for own in events.values() for event in own)
-        lost = earned - (metrics["warning_score"] or 0) * metrics["failures"]
-        cost, is_real = lost / (metrics["false_alerts"] or 1), "real" in metrics
-        return [
-            Tally(
-                Fridge(name, "target", _EPOCH, (), _NO_SAMPLES, (e.episode for e in own)),
-                own,
-                metrics["by_fridge"][name]["false_alerts"],
-                0,
-                0.0 if is_real else None,
-                cost,
-                self._builds.get(name),
-            )
-            for name, own in events.items()
-        ]
+        table = self.events.loc[lambda table: table["setting"] == setting]
+        # The track's cost of a false alert follows from the score.
+        lost = table["credit"].sum() - (metrics["warning_score"] or 0) * metrics["failures"]
+        cost, years = lost / (metrics["false_alerts"] or 1), 0.0 if "real" in metrics else None
+        tallies = []
+        for name, own in metrics["by_fridge"].items():
+            if len(rows := table[table["fridge"] == name]) != own["failures"]:
+                raise FridgeBenchError(
+                    f"events.csv in {self.folder} is not this run's. Run it again."
+                )
+            minutes = (rows["failure_start"] - _EPOCH) // timedelta(minutes=1)
+            episodes = [Episode(minute, minute) for minute in minutes]
+            events = [Event(e, None, 0, c) for e, c in zip(episodes, rows["credit"], strict=True)]
+            stand_in = Fridge(name, "target", _EPOCH, (), _NO_SAMPLES, episodes)
+            build = self._builds.get(name)
+            tallies.append(Tally(stand_in, events, own["false_alerts"], 0, years, cost, build))
+        return tallies
 
     @cached_property
     def _builds(self) -> dict[str, str]:

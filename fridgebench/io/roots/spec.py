@@ -25,7 +25,7 @@ from fridgesim.validation import brief
 TARGET_SHARE = 10 / 27
 SAMPLED_DAYS = {"train": (105, 180), "validation": (180, 315), "target": (180, 315)}
 MOST_FRIDGES, MOST_IN_A_SPLIT = 1_000_000, 100_000
-LARGE = {"train": 17, "validation": 30, "target": 30}
+_LARGE = "train17-validation30-targets30"
 
 _MEAN_BYTES_PER_MINUTE = 4 * 16.8
 _MEAN_HOUSEHOLD_BYTES = 4 * 8 * YEAR
@@ -129,22 +129,17 @@ def fleet_name(spec: FleetSpec) -> str:
         base = f"household{spec.fridges or ''}"
     counts = {"train": spec.train, "validation": spec.validation or None, "targets": spec.targets}
     if given := "-".join(f"{name}{count}" for name, count in counts.items() if count is not None):
-        base = "household-" * spec.household + (
-            "large" if _counts(spec) == LARGE and None not in counts.values() else given
-        )
+        base = "household-" * spec.household + ("large" if given == _LARGE else given)
     parts = [base] if spec.fridges != 0 or spec.household else []
     return "-".join(parts + ["custom"] * bool(spec.add) + ["field"] * bool(spec.field))
 
 
 def resolve(spec: FleetSpec, seed: int) -> Recipe:
     seed = require_whole("seed", seed, 0)
-    counts, prefixes = (
-        _counts(spec),
-        {"train": "home" if spec.household else "brand", "target": "test"},
-    )
-    members = (
-        [member for member in _reference() if member.split not in counts] if len(counts) < 3 else []
-    )
+    counts = _counts(spec)
+    prefixes = {"train": "home" if spec.household else "brand", "target": "test"}
+    papers = () if len(counts) == len(ALL_SPLITS) else _reference()  # reading them takes time
+    members = [member for member in papers if member.split not in counts]
     members += (
         sample_member(spec, f"{prefixes.get(split, split)}_{number:04d}", seed, split)
         for split, count in counts.items()
