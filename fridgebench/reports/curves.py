@@ -154,8 +154,17 @@ def draw_ranking(points: Mapping[str, Mapping[str, Metrics]]) -> Figure:
                 row, off_scale = names.index(name) + shift, metrics[key] < _LOWEST_SCORE
                 bounds = metrics["intervals"].get(key) or [np.nan] * 2
                 axes.plot(bounds, [row, row], color=colour, lw=1)
-                if bounds[0] < _LOWEST_SCORE and not off_scale:  # the interval goes on
-                    axes.plot(_LOWEST_SCORE, row, "3", color=colour, markersize=8, clip_on=False)
+                if bounds[0] < _LOWEST_SCORE and not off_scale:  # a hollow arrow: it goes on
+                    axes.plot(
+                        _LOWEST_SCORE,
+                        row,
+                        "<",
+                        color=colour,
+                        mfc="white",
+                        ms=5,
+                        clip_on=False,
+                        zorder=3,
+                    )
                 value, marker = max(metrics[key], _LOWEST_SCORE), "<" if off_scale else "o"
                 (line,) = axes.plot(value, row, marker, color=colour, markersize=4, clip_on=False)
                 handles[setting] = handles.get(setting, line) if off_scale else line

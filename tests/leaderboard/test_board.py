@@ -313,4 +313,4 @@ def test_an_interval_that_leaves_the_plot_is_marked():
         lines = draw_ranking({"common": {"a": metrics}}).axes[0].lines
         return [line.get_marker() for line in lines if line.get_marker() != "None"]
 
-    assert (marks(-0.1), marks(-0.9)) == (["o"], ["3", "o"])
+    assert (marks(-0.1), marks(-0.9)) == (["o"], ["<", "o"])
