@@ -47,11 +47,13 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
     from fridgebench.metrics.alerts import quiet_choices
     from fridgebench.metrics.tally import choose_protocol
     from fridgebench.models.interface import capabilities
+    from fridgebench.models.sources import watch_files
     from fridgebench.reports.tables import show_result, show_validation
 
     if not (folder / RESULT).exists():
         _adopt_configs(folder)
     settings = plain_settings(config)
+    watch_files(str(folder), *building.stores(settings["data"]))
     model_config = own_arguments(settings["model"], overrides)
     model = building.build_model(model_config)
     track = track_from(own_arguments(settings["track"], overrides, "track"))

@@ -40,7 +40,7 @@ Household = Annotated[
 
 
 def open_fleet(
-    root: Path,
+    root: Path | None,
     seed: int | None,
     fridges: int | None = None,
     add: list[Path] | None = None,
@@ -52,7 +52,7 @@ def open_fleet(
     from fridgebench.io.roots.spec import FleetSpec
 
     if seed is None:
-        seeds = {stored.seed for stored in stored_fleets(root)}
+        seeds = {stored.seed for stored in stored_fleets(root)} if root else set()
         seed = seeds.pop() if len(seeds) == 1 else 0
     spec = FleetSpec(fridges, add or (), field, household, *counts)
     return load_fleet(root, seed=seed, fleet=None if spec == FleetSpec() else spec, progress=True)

@@ -28,7 +28,7 @@ def score(
             metavar="TABLE.csv",
         ),
     ],
-    root: Annotated[Path, typer.Option(help="The data folder.")],
+    root: Annotated[Path | None, typer.Option(help="The data folder. [default: simulate]")] = None,
     as_json: Annotated[bool, flag("--json", "Print one setting's metrics.")] = False,
     setting: Annotated[
         str | None,

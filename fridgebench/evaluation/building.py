@@ -12,11 +12,13 @@ from omegaconf.errors import OmegaConfBaseException
 
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge
+from fridgebench.data.store import IMPORTED_FOLDER, SIMULATED_FOLDER
 from fridgebench.engine import Engine
 from fridgebench.errors import FridgeBenchError, ModelError
 from fridgebench.evaluation.plugins import imported_class
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import Track
+from fridgebench.io.release.layout import is_release_folder
 from fridgebench.io.roots.loading import open_imports, open_root, stored_fleets
 from fridgebench.io.roots.spec import FleetSpec, spec_from_dict
 from fridgebench.models.interface import Model, require_model
@@ -102,12 +104,22 @@ def open_data(
     return open_root(root, given, seed, engine if generate else None, progress)
 
 
+def stores(data: Settings) -> list[str]:
+    """The folders that hold fridges, which count for the task and not for the model."""
+    roots = filter(None, (data["root"], data["recordings"]))
+    inside = (SIMULATED_FOLDER, IMPORTED_FOLDER)
+    return [
+        r if is_release_folder(Path(r)) else f"{r}/{folder}" for r in roots for folder in inside
+    ]
+
+
 def recordings(track: Track, data: Settings) -> list[Fridge]:
     """The targets that `data.recordings` adds, or else the root's own."""
     root = data.get("recordings") or data["root"]
+    place = root or "a fleet without a root"
     if not (found := [f for f in open_imports(Path(root)) if f.split == "target"] if root else []):
         raise FridgeBenchError(
-            f"The track {track.name!r} needs recordings, and {root} has no imported target. Add "
+            f"The track {track.name!r} needs recordings, and {place} has no imported target. Add "
             "some with `fridgebench import`, and give their root as data.recordings=ROOT."
         )
     return found

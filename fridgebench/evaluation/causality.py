@@ -22,6 +22,7 @@ _RELATIVE_TOLERANCE = 1e-4
 _TOLERANCE_OF_LARGEST_RISK = 1e-5
 _TOLERANCE_OF_SPREAD = 1e-3
 _MOST_RANKS, _MOST_SHARE_OF_RANKS = 32, 0.02
+_NOISE_OF_RANGE, _OUTLIERS = 1e-6, 10
 
 
 def cut_points(fridge: Fridge) -> list[int]:
@@ -50,7 +51,7 @@ def checked_risks(
     risks = risks_since(model, readings, first_hour)
     advice = _advice_on_training_mode(model)
     for cut, earlier in short.items():
-        changed = differences(earlier, risks[: len(earlier)])
+        changed = differences(earlier, risks)
         if not changed.size:
             continue
         if advice:
@@ -64,7 +65,7 @@ def checked_risks(
         at = changed[0]
         raise ModelError(
             f"{model_name(model)} used the future. Its risk for hour {first_hour + at} of {where} "
-            f"is {risks[at]:.6g} on the whole record and {earlier[at]:.6g} when the record ends "
+            f"is {risks[at]:.6g}, and changes by {earlier[at] - risks[at]:+.3g} if the record ends "
             f"after {cut} hours. Look for centred windows, scaling by the whole record, backward "
             "filling or a use of len(readings)."
         )
@@ -105,11 +106,12 @@ def _advice_on_training_mode(model: Model) -> str | None:
 
 
 def differences(one: NDArray[np.float64], other: NDArray[np.float64]) -> NDArray[np.intp]:
-    """The positions at which two series of risks differ by more than rounding.
+    """The positions at which `one` differs from the start of `other` by more than rounding.
 
     Alerts depend on the order of the risks alone. So a change must be small beside their size,
     beside their spread, and in rank: no offset, scale or sigmoid can hide it.
     """
+    ordered, other = np.sort(other), other[: len(one)]
     if np.array_equal(one, other):
         return np.zeros(0, np.intp)
     change, levels = np.abs(one - other), np.unique(one)
@@ -117,10 +119,12 @@ def differences(one: NDArray[np.float64], other: NDArray[np.float64]) -> NDArray
     by_size = _RELATIVE_TOLERANCE * np.abs(other) + _TOLERANCE_OF_LARGEST_RISK * np.ptp(one)
     by_spread = _TOLERANCE_OF_SPREAD * (np.abs(one - middle) + np.median(np.abs(levels - middle)))
     ranks = np.abs(levels.searchsorted(one) - levels.searchsorted(other))
-    return np.flatnonzero(
-        (change > np.minimum(by_size, by_spread + _rounding(one)))
-        | (ranks > max(_MOST_RANKS, _MOST_SHARE_OF_RANKS * len(levels)))
-    )
+    moved = ranks > max(_MOST_RANKS, _MOST_SHARE_OF_RANKS * len(levels))
+    # A convolution by FFT leaves noise where the risk is 0, in proportion to its usual range.
+    outliers = min(_OUTLIERS, len(ordered) // 100)
+    noise = _NOISE_OF_RANGE * (ordered[-1 - outliers] - ordered[outliers])
+    is_large = change > np.minimum(by_size, by_spread + _rounding(one))
+    return np.flatnonzero((is_large | moved) & (change > noise))
 
 
 def _rounding(risks: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,17 +1,21 @@
 """Testing whether one model is significantly better than another."""
 
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import cycle, islice, product
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from fridgebench.errors import FridgeBenchError
-from fridgebench.evaluation.description import Run, require_poolable, task_differences
+from fridgebench.evaluation.description import Run, Task, require_poolable, task_differences
 from fridgebench.evaluation.result import Result
 from fridgebench.evaluation.run_folder import StoredResult, load_result
 from fridgebench.evaluation.settings import ADAPTED
 from fridgebench.files import PathLike
 from fridgebench.metrics.intervals import MOST_SEEDS, Interval, paired_difference, seeds_to_settle
+from fridgebench.metrics.tally import Tally
 
 _SCORING = ("track", "track_version", "track_settings", "conditions", "protocol")
 
@@ -60,24 +64,30 @@ def compare(first: Runs, second: Runs, setting: str | tuple[str, str] = ADAPTED)
         setting: one setting for both, or one for each, such as `("adapted", "common")`.
     """
     ones, others = runs_in(first, "The first results"), runs_in(second, "The second results")
+    settings = (setting, setting) if isinstance(setting, str) else tuple(setting)
+    if len(settings) != 2:
+        raise FridgeBenchError(f"setting must be one name, or one for each side, not {setting!r}.")
     for one, other in product(ones, others):
-        for what, *values in task_differences(one.task, other.task, _SCORING):
+        for what, *values in task_differences(_scoring(one.task), _scoring(other.task), _SCORING):
             raise FridgeBenchError(
                 "These results are of different tracks, versions of a track, or protocols "
-                f"({what}: {values[0]!r:.60} and {values[1]!r:.60}). Evaluate both models alike."
+                f"({what}: {values[0]!r:.200} and {values[1]!r:.200}). Evaluate both models alike."
             )
-    pairs = _pairs(ones, others)
-    own, other_setting = (setting, setting) if isinstance(setting, str) else setting
-    tallies = (
-        [one.tallies_in(own) for one, _ in pairs],
-        [other.tallies_in(other_setting) for _, other in pairs],
-    )
-    difference, interval = paired_difference(*tallies)
+    by_fleet = [
+        [[run.tallies_in(name) for run in runs] for runs, name in zip(pair, settings, strict=True)]
+        for pair in _by_fleet(ones, others)
+    ]
+    # Runs on one fleet are no new seeds. If it is the only one, they show how fits vary.
+    means = [[_mean(pair[side]) for pair in by_fleet] for side in (0, 1)]
+    count = math.lcm(*map(len, by_fleet[0]))
+    repeats = [list(islice(cycle(runs), count)) for runs in by_fleet[0]]
+    are_pairs = len(by_fleet) == 1 and count == max(map(len, by_fleet[0]))
+    difference, interval = paired_difference(*(repeats if are_pairs else means))
     if difference is None:
         raise FridgeBenchError("No target has a failure, so there is no score to compare.")
     comparison = Comparison(difference, interval)
     if interval is not None and not comparison.exceeds_noise:
-        comparison.seeds_needed = seeds_to_settle(*tallies)
+        comparison.seeds_needed = seeds_to_settle(*means)
     return comparison
 
 
@@ -102,19 +112,35 @@ def _are_paired(one: AnyResult, other: AnyResult) -> bool:
     return one.fingerprint == other.fingerprint
 
 
-def _pairs(ones: list[AnyResult], others: list[AnyResult]) -> list[tuple[AnyResult, AnyResult]]:
-    """Several runs on one fleet are paired in order, or each with the other model's only run."""
-    pairs: list[tuple[AnyResult, AnyResult]] = []
+def _scoring(task: Task) -> Task:
+    """The two sides may have had other training and validation fridges."""
+    return replace(task, conditions=task.conditions and {"target": task.conditions.get("target")})
+
+
+def _by_fleet(ones: list[AnyResult], others: list[AnyResult]) -> Iterator[list[list[AnyResult]]]:
     left = [*ones, *others]
     while left:
-        task = (first := left[0]).task
-        mine, theirs = ([r for r in runs if _are_paired(r, first)] for runs in (ones, others))
-        if len(mine) != len(theirs) and min(len(mine), len(theirs)) != 1:
+        first = left[0]
+        pair = [[run for run in runs if _are_paired(run, first)] for runs in (ones, others)]
+        if not all(pair):
             raise FridgeBenchError(
-                f"These results are on different fleets: on the targets of {task.fleet} at seed "
-                f"{task.seed}, one model has {len(mine)} runs and the other {len(theirs)}. "
-                "Evaluate both models on the same targets, at the same seeds."
+                "These results are on different fleets: only one model has a run on the targets "
+                f"of {first.task.fleet} at seed {first.task.seed}. Evaluate both on the same "
+                "targets, at the same seeds."
             )
-        pairs += islice(zip(cycle(mine), cycle(theirs)), max(len(mine), len(theirs)))
-        left = [one for one in left if not _are_paired(one, first)]
-    return pairs
+        yield pair
+        left = [run for run in left if not _are_paired(run, first)]
+
+
+def _mean(runs: Sequence[Sequence[Tally]]) -> list[Tally]:
+    """Of several runs on the same targets."""
+    means = []
+    for own in zip(*runs, strict=True):
+        outcomes = zip(*(one.events for one in own), strict=True)
+        events = [each[0]._replace(credit=fmean(e.credit for e in each)) for each in outcomes]
+        alerts, cost = (
+            fmean(one.false_alerts for one in own),
+            max(one.false_alert_cost for one in own),
+        )
+        means.append(replace(own[0], events=events, false_alerts=alerts, false_alert_cost=cost))
+    return means

@@ -6,6 +6,7 @@ older file or a submission does not state it.
 
 import math
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from itertools import combinations
@@ -17,8 +18,15 @@ from fridgebench.errors import FridgeBenchError, require_whole
 from fridgebench.evaluation.tracks import Track, named_track, track_names
 from fridgebench.files import digest, plain
 from fridgebench.metrics.alerts import AUTO, QUIET_HOURS, quiet_choices
-from fridgebench.models.description import NOT_STATED, ModelDescription, settings_in, stated_fields
-from fridgebench.models.sources import are_unchanged
+from fridgebench.models.description import (
+    NOT_STATED,
+    UNSURE,
+    ModelDescription,
+    named,
+    settings_in,
+    stated_fields,
+)
+from fridgebench.models.sources import EDITED, OWN_PACKAGES, are_unchanged
 from fridgesim import FieldConditions
 
 CUSTOM = "-custom"
@@ -28,8 +36,9 @@ PUBLISHED_FLEETS = {
     "large": "Large fleets",
 }
 
+_MOST_DOUBTS = 3
 _OF_THE_SEED = ("seed", "fridges", "failures")
-_SEED_SETTING = re.compile(r"(?i)(\b|_)(seed|random_state)$")
+_SEED_SETTING = re.compile(r"(?i)(\b|_)(seed|random_state)\??$")
 _TRACK_SETTINGS = ("sensors", "field", "household", "one_thermometer", "needs_recordings")
 
 
@@ -96,13 +105,21 @@ class Run(NamedTuple):
 
 def require_poolable(runs: Sequence[Run], subject: str) -> None:
     """Runs share a row, or a mean, only if they differ in the seed alone."""
+    doubts = {}
     for one, other in combinations(runs, 2):
         for what, first, second in _differences(one, other):
-            raise FridgeBenchError(
-                f"{subject} differ in {what} ({first!r:.60} at seed {one.task.seed}, and "
-                f"{second!r:.60} at seed {other.task.seed}), so they cannot share a row or a "
-                "mean. Run every seed alike, or give each run on its own."
+            said = (
+                f"{subject} differ in {what.replace(UNSURE, '')} ({first!r:.60} at seed "
+                f"{one.task.seed}, and {second!r:.60} at seed {other.task.seed})"
             )
+            if UNSURE not in what:
+                raise FridgeBenchError(
+                    f"{said}, so they cannot share a row or a mean. Run every seed alike, or give "
+                    "each run on its own. What is worked out from the data belongs in `fit`."
+                )
+            doubts[what] = f"{said}. Their mean is sound only if that was learnt, and not set."
+    for doubt in list(doubts.values())[:_MOST_DOUBTS]:
+        warnings.warn(doubt, stacklevel=1)
 
 
 def task_differences(one: Task, other: Task, names: Sequence[str]) -> Iterator[Any]:
@@ -127,13 +144,19 @@ def _differences(one: Run, other: Run) -> Iterator[Any]:
         if first != second and not _follows_seed(key, (first, second), seeds):
             yield f"the setting {key}", first, second
     for key in sorted(a.sources.keys() & b.sources.keys()):
-        if a.sources[key] != b.sources[key]:
-            yield f"the content of {key}", a.sources[key], b.sources[key]
-    if a.inputs != b.inputs:
+        contents = a.sources[key], b.sources[key]
+        # A folder, or a file that changed during a run, may be the model's own output.
+        may_be_output = "/" in key and (
+            key.endswith("/") or EDITED in contents or "missing" in contents
+        )
+        if contents[0] != contents[1] and not may_be_output:
+            yield f"the content of {key}", *contents
+    if a.inputs and b.inputs and a.inputs != b.inputs:
         yield "their inputs", a.inputs, b.inputs
     # A stream serves a few fridges more at one seed than at another.
-    if not math.isclose(a.training_fridges or 0, b.training_fridges or 0, rel_tol=0.1):
-        yield "their training fridges", a.training_fridges, b.training_fridges
+    counts = a.training_fridges, b.training_fridges
+    if counts[0] and counts[1] and not math.isclose(counts[0], counts[1], rel_tol=0.1):
+        yield "their training fridges", *counts
 
 
 def _follows_seed(key: str, values: tuple[Any, Any], seeds: tuple[str, str]) -> bool:
@@ -203,4 +226,7 @@ def _fleet_name(fleet: Fleet, track: Track) -> str:
 def track_settings_of(track: Track) -> dict[str, Any]:
     own = {key: getattr(track, key) for key in _TRACK_SETTINGS} | vars(track)
     own = {k: v for k, v in own.items() if k not in ("name", "version", "note") and k[0] != "_"}
-    return settings_in({"classes": type(track).mro()[:-1], **own})
+    kinds = [
+        named(k, k.__module__.partition(".")[0] not in OWN_PACKAGES) for k in type(track).mro()[:-1]
+    ]
+    return {"classes": kinds, **settings_in(own)}

@@ -192,8 +192,8 @@ def _require_enough(training: Sequence[Fridge], validation: Sequence[Fridge]) ->
     if not validation and (len(training) < 2 or not any(fridge.episodes for fridge in training)):
         raise FridgeBenchError(
             "Choosing a threshold takes at least two training fridges and a failure among them. "
-            "Add the simulated fleet (data.generate=true), or import fridges with --split train "
-            "and --failures."
+            "Raise `train`, add the simulated fleet (data.generate=true), or import fridges with "
+            "--split train and --failures."
         )
 
 

@@ -70,7 +70,7 @@ def predict(job: ScoringJob) -> dict[str, Prediction]:
     by_setting = {setting.name: _updated(common, held, setting) for setting in job.settings}
 
     probe = risks_since(model, readings[:_PROBE_MINUTES]) if cuts else common.risks[:0]
-    if differences(probe, common.risks[: len(probe)]).size:
+    if differences(probe, common.risks).size:
         # a look-ahead would differ too
         checked_risks(model, readings, 0, [len(probe)], fridge.name)
         raise ModelError(

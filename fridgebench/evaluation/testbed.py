@@ -62,7 +62,7 @@ class Testbed:
                 fleet, _prepared_by[prepared] = prepared, mark
         if not (targets := fleet.select("target")):
             raise FridgeBenchError(
-                "The fleet has no target fridge. Import one with --split target."
+                "The fleet has no target fridge. Raise `targets`, or import with --split target."
             )
         if track.sensors and not any(set(track.sensors) & set(one.sensors) for one in targets):
             raise FridgeBenchError(

@@ -71,7 +71,7 @@ def _in_setting(rows: Sequence[Record], setting: str) -> Iterator[Record]:
         leads = True
         for row in sorted(groups[key], key=lambda row: -float(row["warning_score"] or "-inf")):
             competes = bool(row["rank"]) and row["setting"] == setting
-            leads &= not competes or row["rank"] == "1" or row["trails_leader"] == "False"
+            leads &= not competes or row["rank"] == "1" or row.get("trails_leader") == "False"
             yield {**row, "bold": "yes" if leads and competes else ""}
 
 

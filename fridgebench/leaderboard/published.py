@@ -97,7 +97,10 @@ def read_published(track: str, folder: Path | None = None) -> Published:
         table = parquet.read_table(path)
         document = json.loads(table.schema.metadata[_KEY])
     except (OSError, KeyError, TypeError, ValueError):
-        raise FridgeBenchError(f"{path} is not a benchmark's {PUBLISHED_ALERTS.name}.") from None
+        raise FridgeBenchError(
+            f"{path} is missing, or is not a benchmark's. The first release wrote none, so run "
+            "that benchmark again."
+        ) from None
     if document["format_version"] > ALERTS_VERSION:
         raise FridgeBenchError(f"{path} has a newer format. Upgrade fridgebench.")
     alerts: pd.DataFrame = table.to_pandas()

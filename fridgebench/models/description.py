@@ -1,11 +1,16 @@
 """What a model was: its class, its settings, and the user's code that it ran."""
 
 import inspect
+import math
 import os
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Set
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
+from datetime import timedelta
+from enum import Enum
 from functools import partial
+from numbers import Real
 from typing import Any, Self
 
 from fridgebench.errors import FridgeBenchError, require_whole
@@ -15,8 +20,11 @@ from fridgebench.models.ownership import Fit
 from fridgebench.models.sources import OWN_PACKAGES, imported_sources
 
 NOT_STATED = "not stated"
+UNSURE = "?"
+"""Marks the name of a value that may be a setting, or may have been learnt."""
+
 _PRETRAINING = ("threshold", "pretrained_on", "pretraining_fridges")
-_DEEPEST, _MOST_ITEMS = 5, 100
+_DEEPEST, _MOST_ITEMS, _MOST_NUMBERS = 5, 100, 16
 
 
 @dataclass(frozen=True)
@@ -45,7 +53,7 @@ def describe_model(fit: Fit, config: Mapping[str, Any] | None) -> ModelDescripti
     """Its settings are its Hydra config, or else the attributes that the fit left as they were."""
     offered, kind, count = fit.offered, type(fit.model), None
     if config is None:
-        learnt = () if offered.pretrained_on is None else _PRETRAINING
+        learnt = ("_last_fit", "_scaling", *(() if offered.pretrained_on is None else _PRETRAINING))
         before, after = _attributes(fit.unfitted, learnt), _attributes(fit.model, learnt)
         settings = {key: value for key, value in before.items() if after.get(key) == value}
     else:
@@ -63,59 +71,87 @@ def settings_in(config: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _attributes(model: Model, learnt: tuple[str, ...]) -> dict[str, Any]:
-    """A private one counts if it holds an argument of the model's, or may be made from one."""
-    state = getattr(model, "__dict__", {})
-    parameters = inspect.signature(type(model).__init__).parameters
-    arguments = set(list(parameters)[1:]) - {"args", "kwargs"}
-    hides_some = bool(arguments - {name.lstrip("_") for name in state})
-    # A baseline keeps what an earlier fit learnt until the next, and a user's model does not.
-    is_pristine = type(model).__module__.partition(".")[0] not in OWN_PACKAGES
-    own = {
-        name.lstrip("_"): value
-        for name, value in state.items()
-        if name.lstrip("_") in arguments
-        or (name not in learnt and (hides_some or (is_pristine and name[0] != "_")))
-    }
-    return settings_in({"class": type(model), **own})
+    """Those that hold an argument of the model's are settings. Others may be made from one."""
+    kind, state = type(model), getattr(model, "__dict__", {})
+    arguments = _arguments(kind)
+    hides_some = bool(arguments - {"args", "kwargs"} - {name.lstrip("_") for name in state})
+    is_ours = kind.__module__.partition(".")[0] in OWN_PACKAGES
+    constants = (
+        {}
+        if is_ours
+        else {k: v for k, v in vars(kind).items() if isinstance(v, Real | str) and k[0] != "_"}
+    )
+    own: dict[str, Any] = {"class": kind}
+    for name, value in (constants | state).items():
+        if name.lstrip("_") in arguments or (is_ours and hides_some and name not in learnt):
+            own[name.lstrip("_")] = value
+        elif not is_ours and name not in learnt and (hides_some or name[0] != "_"):
+            own[name + UNSURE] = value
+    return settings_in(own)
+
+
+def _arguments(kind: type) -> set[str]:
+    with suppress(TypeError, ValueError):
+        return set(inspect.signature(kind).parameters)
+    return set()
 
 
 def _flat(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Any]]:
-    """The plain values in a setting. Arrays are data, and a network counts by its layers."""
+    """The plain values in a setting. A network counts by its layers."""
     parts: Mapping[Any, Any] = {}
-    if isinstance(value, os.PathLike | float | int | str | None) or getattr(value, "ndim", 1) == 0:
-        yield (
-            name,
-            str(value) if isinstance(value, float) and plain(value) is None else plain(value),
+    if isinstance(value, os.PathLike | Real | str | None) or getattr(value, "ndim", 1) == 0:
+        yield name, str(value) if value is not None and plain(value) is None else plain(value)
+    elif isinstance(value, Mapping | list | tuple):
+        parts = (
+            value
+            if isinstance(value, Mapping)
+            else getattr(value, "_asdict", lambda: dict(enumerate(value)))()
         )
-    elif isinstance(value, Mapping):
-        parts = value
-    elif isinstance(value, list | tuple):
-        yield name, f"{len(value)} items"
-        parts = getattr(value, "_asdict", lambda: dict(enumerate(value)))()
+        yield name, sorted(map(str, parts)) if len(parts) <= _MOST_ITEMS else len(parts)
     elif isinstance(value, partial):
         parts = {"function": value.func, **dict(enumerate(value.args)), **value.keywords}
     elif inspect.isroutine(value) or inspect.isclass(value):
-        yield name, _named(value)
+        yield name, named(value, with_text=getattr(value, "__module__", "") == "__main__")
         with suppress(TypeError, ValueError):
-            parts = inspect.getclosurevars(value).nonlocals
-    elif not hasattr(value, "shape"):
-        layers = f" {digest(repr(value))[:8]}" if hasattr(value, "named_modules") else ""
-        yield name, _named(type(value)) + layers
-        public = (key for key in getattr(value, "__dict__", ()) if "_" not in key[0] + key[-1])
-        parts = {key: vars(value)[key] for key in public if key != "training"}
+            parts = {k + UNSURE: v for k, v in inspect.getclosurevars(value).nonlocals.items()}
+    elif hasattr(value, "shape"):  # a large array is data
+        parts = {"values" + UNSURE: plain(value)} if math.prod(value.shape) <= _MOST_NUMBERS else {}
+    elif isinstance(value, Enum | Set | timedelta) or not hasattr(value, "__dict__"):
+        yield (
+            name,
+            re.sub(
+                r" at 0x\w+",
+                "",
+                repr(sorted(map(repr, value)) if isinstance(value, Set) else value),
+            ),
+        )
+    else:
+        is_network, kind = hasattr(value, "named_modules"), type(value)
+        yield (
+            name,
+            named(kind, kind.__module__ == "__main__")
+            + (f" {digest(repr(value))[:8]}" if is_network else ""),
+        )
+        certain = set() if is_network else _arguments(kind)
+        public = [k for k in vars(value) if "_" not in k[0] + k[-1] and k != "training"]
+        parts = {
+            k + UNSURE * (k not in certain): getattr(value, k)
+            for k in public + ["hparams"] * hasattr(value, "_hparams")
+        }
     if depth < _DEEPEST and len(parts) <= _MOST_ITEMS:
         for key, part in parts.items():
             yield from _flat(f"{name}.{key}", part, depth + 1)
 
 
-def _named(code: Any) -> str:
-    """A script or a notebook is no source, so what it defines carries a digest of its own."""
+def named(code: Any, with_text: bool) -> str:
+    """Its name, and a digest of its text where no module's digest stands for that."""
     name = f"{getattr(code, '__module__', '')}.{getattr(code, '__qualname__', '')}"
-    if name.startswith("__main__."):
+    members = filter(
+        inspect.isfunction, vars(code).values() if with_text and inspect.isclass(code) else ()
+    )
+    for parts in ([code], members) if with_text else ():  # a notebook has only the methods' text
         with suppress(OSError, TypeError):
-            members = vars(code).values() if inspect.isclass(code) else [code]
-            texts = [inspect.getsource(one) for one in members if inspect.isfunction(one)]
-            return f"{name} {digest(texts)[:8]}"
+            return f"{name} {digest(list(map(inspect.getsource, parts)))[:8]}"
     return name
 
 

@@ -1,5 +1,6 @@
 """What a run was: its label, and which runs share a mean or a comparison."""
 
+import enum
 import importlib
 import json
 import shutil
@@ -113,6 +114,9 @@ class Loaded(RunningPower):
         self.path, self._k = path, k
 
 
+Weekday = enum.Enum("Weekday", "mon tue wed thu")
+
+
 def hourly(estimator):
     return SklearnModel(estimator, features=Readings.hourly)
 
@@ -121,6 +125,10 @@ def hourly(estimator):
     ("make", "named"),
     [
         (lambda k: Random(mean_gap_hours=k), "threshold"),
+        (lambda k: Loaded("a", {f"l{k}": 1}), "setting k"),
+        (lambda k: Loaded("a", {k, 9}), "setting k"),
+        (lambda k: Loaded("a", range(k)), "setting k"),
+        (lambda k: Loaded("a", Weekday(k)), "setting k"),
         (lambda k: Logistic(l2=k), "l2"),
         (lambda k: Loaded("a", k), "setting k"),
         (lambda k: Loaded(f"weights/{k}.pt"), "path"),
@@ -139,6 +147,35 @@ def test_models_that_differ_in_a_setting_share_no_mean(make, named):
 def test_networks_that_were_trained_at_each_seed_share_a_mean(fleet):
     datasets = (FridgeDataset(fleet(seed), split="fit", stride=600) for seed in range(2))
     pool(*(TorchModel.from_trained(Last(24, 1), one, adapt="finetune") for one in datasets))
+
+
+def test_a_number_that_may_have_been_learnt_gets_a_warning_and_no_refusal():
+    models = [TorchModel(Last(24, 1)) for _ in range(2)]
+    models[0].network.best_loss, models[1].network.best_loss = 0.3, 0.4
+    with pytest.warns(UserWarning, match=r"differ in the setting network\.best_loss \(0\.3"):
+        pool(*models)
+
+
+def test_runs_before_and_after_an_edit_of_their_track_are_not_compared(
+    fleet, tmp_path, monkeypatch
+):
+    monkeypatch.syspath_prepend(tmp_path)
+    results = []
+    for member in ("pass", "def visible(self, fridge): return fridge"):
+        text = f"from fridgebench import Track\nclass Mine(Track):\n    {member}\n"
+        (tmp_path / "edited_track.py").write_text(text)
+        track = importlib.reload(importlib.import_module("edited_track")).Mine("mine")
+        results.append(evaluate(Never(), fleet(), track=track))
+    with pytest.raises(FridgeBenchError, match="track settings"):
+        compare(*results)
+
+
+def test_repeating_runs_on_the_same_fleets_does_not_narrow_the_interval(fleet):
+    ones, others = ([evaluate(m, fleet(seed)) for seed in range(2)] for m in (Random(), Always()))
+    once = compare(ones, others)
+    for again in (compare(ones * 5, others * 3), compare(ones[:1] * 4 + ones, others)):
+        assert again.difference == pytest.approx(once.difference)
+        assert again.interval == pytest.approx(once.interval)
 
 
 def test_models_that_differ_in_the_seed_alone_do(fleet):

@@ -4,6 +4,7 @@ import warnings
 import numpy as np
 import pytest
 import torch
+from scipy.signal import fftconvolve
 
 from examples.my_model import RisingCurrent
 from fridgebaselines import Autologistic, Ceiling
@@ -263,3 +264,16 @@ def test_no_offset_or_scale_hides_a_look_ahead(small_fleet, disguise):
     evaluate(Disguised(disguise, ahead=False), target)
     with pytest.raises(FridgeBenchError, match="used the future"):
         evaluate(Disguised(disguise, ahead=True), target)
+
+
+class SmoothedByFft(RunningPower):
+    threshold = 1.0
+
+    def score(self, readings):
+        excess = np.maximum(super().score(readings) - 0.01, 0)
+        return fftconvolve(excess, np.ones(24) / 24)[: len(excess)]
+
+
+def test_rounding_noise_around_a_risk_of_zero_is_no_look_ahead(small_fleet):
+    risks = evaluate(SmoothedByFft(), Fleet([small_fleet["t1"]])).risks["risk"]
+    assert 0 < risks[:100].abs().max() < 1e-15

@@ -17,6 +17,7 @@ from fridgebench import (
     FridgeDataset,
     TorchModel,
     Track,
+    compare,
     evaluate,
     load_fleet,
 )
@@ -112,6 +113,12 @@ def test_the_model_is_fitted_once_and_the_validation_fridges_choose_its_threshol
     assert result.settings["common"]["threshold"] == best_threshold(risks, "degradation")
     more = evaluate(RunningPower(), Fleet(list(fleet)[:-1]))
     assert more.validation["common"] == result.validation["common"]
+    without = Fleet(fridge for fridge in fleet if fridge not in held_out)
+    rival = evaluate(Always(), without)
+    expected = (
+        rival.settings["adapted"]["warning_score"] - result.settings["adapted"]["warning_score"]
+    )
+    assert compare(rival, result).difference == pytest.approx(expected)
 
 
 def test_on_shift_the_validation_fridges_are_under_the_training_fridges_conditions(fleet):

@@ -162,8 +162,11 @@ def test_a_slip_in_a_tracks_settings_is_named():
             Track("x", **slip)
     with pytest.raises(FridgeBenchError, match="Did you mean 'household'"):
         Nameless("x", houshold=True)
-    with pytest.warns(UserWarning, match="Did you mean 'sensors'"):
-        type("Slip", (Track,), {"name": "slip", "sensor": ["power_w"]})()
+    slip = {"name": "slip", "sensor": ["power_w"]}
+    with pytest.raises(FridgeBenchError, match="Did you mean 'sensors'"):
+        type("Slip", (Track,), slip)()
+    with pytest.warns(UserWarning, match="Did you mean 'sensors'"):  # its method may read it
+        type("Slip", (Track,), {**slip, "visible": lambda self, fridge: fridge})()
     assert Nameless("x", gain=2).gain == 2
 
 

@@ -185,11 +185,17 @@ def test_a_run_that_ranks_nothing_keeps_the_earlier_leaderboard(options, tmp_pat
 
 
 EDITED = {
-    "conf/model/mine.yaml": "_target_: tests.leaderboard.test_benchmark.Holder\nscale: 1\n"
-    "inner: {_target_: my_network.Inner}",
+    "conf/model/mine.yaml": "_target_: holder.Holder\nscale: 1\n"
+    "inner: {_target_: my_network.Inner, folder: checkpoints}",
     "my_network.py": "import pathlib, sys\nfrom folder import part\nimport helper\n"
     "sys.path.append('lib')\nimport hidden\n"
-    "class Inner:\n    size = len(pathlib.Path('own.yaml').read_text())",
+    "import runpy\nrunpy.run_path('by_path' + '.py')\n"
+    "class Inner:\n    size = len(pathlib.Path('own' + '.yaml').read_text())\n"
+    "    def __init__(self, folder, native='w.safetensors', absent='later.json'): pass",
+    "holder.py": "from tests.support import RunningPower\nclass Holder(RunningPower):\n"
+    "    def __init__(self, inner, scale): pass",
+    "by_path.py": "",
+    "w.safetensors": "",
     "folder/part.py": "",
     "helper.py": "",
     "lib/hidden.py": "",
@@ -198,15 +204,11 @@ EDITED = {
 }
 
 
-class Holder(RunningPower):
-    def __init__(self, inner, scale):
-        self.inner, self.scale = inner, scale
-
-
 def test_a_job_is_done_until_something_that_it_used_is_edited(options, tmp_path, monkeypatch):
     for name, text in EDITED.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
+    (tmp_path / "checkpoints").mkdir()
     chosen = ["--config-dir=conf", *options, "models=[mine]", "seeds=[0]", "hydra.run.dir=out"]
     run("fridgebench.benchmark", *chosen, cwd=tmp_path)
     assert "1 of 1 jobs are done" in run("fridgebench.benchmark", *chosen, cwd=tmp_path).stdout
@@ -226,6 +228,11 @@ def test_a_job_is_done_until_something_that_it_used_is_edited(options, tmp_path,
         assert is_done() == (name == "unused.py")
         (tmp_path / name).write_text(text)
     assert not is_done(quiet_hours=24)
+    for name in ("later.json", "checkpoints/new.pt"):
+        assert is_done()
+        (tmp_path / name).touch()
+        assert not is_done()
+        (tmp_path / name).unlink()
     monkeypatch.setattr(jobs, "installation", lambda: "with another scikit-learn")
     assert not is_done()
 

@@ -55,6 +55,8 @@ class Track:
         for key in (key for key in vars(kind) if key[0] != "_" and key not in known):
             for meant in get_close_matches(key, inherited, 1, 0.85):
                 slip = f"{kind.__name__}.{key} is no member of a track. Did you mean {meant!r}?"
+                if not any(map(callable, vars(kind).values())):  # so nothing can read it
+                    raise FridgeBenchError(slip)
                 warnings.warn(slip, stacklevel=1)
 
     def __repr__(self) -> str:
