@@ -38,7 +38,7 @@ PUBLISHED_FLEETS = {
 
 _MOST_DOUBTS = 3
 _OF_THE_SEED = ("seed", "fridges", "failures")
-_SEED_SETTING = re.compile(r"(?i)(\b|_)(seed|random_state)\??$")
+_SEED_SETTING = re.compile(r"(?i)(\b|_)(seed|random_state|seeds\??\.\d+)\??$")
 _TRACK_SETTINGS = ("sensors", "field", "household", "one_thermometer", "needs_recordings")
 
 
