@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from fridgebaselines.ceiling import Ceiling as Ceiling
     from fridgebaselines.chronos import Chronos as Chronos
     from fridgebaselines.cusum import Cusum as Cusum
+    from fridgebaselines.features.states import state_statistics as state_statistics
     from fridgebaselines.features.table import signals as signals
     from fridgebaselines.floors import Always as Always
     from fridgebaselines.floors import Calendar as Calendar
@@ -42,6 +43,7 @@ _HOMES = {
     "FridgenetPretrained": "pretrained.model",
     "IsolationForest": "isolation_forest",
     "signals": "features.table",
+    "state_statistics": "features.states",
 }
 __all__ = list(_HOMES)
 

@@ -1,22 +1,26 @@
-"""A causal transformer on the sensors' hourly means. Copy it to start your own."""
+"""A causal transformer over hours. Copy it to start your own."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import torch
 from torch import Tensor, nn
 
-from fridgebench import SENSORS, FridgeBenchError, TorchModel
+from fridgebaselines.shared.plain_networks import PlainModel, PlainNetwork
+from fridgebench import SENSORS, FridgeBenchError
 from fridgebench.toolkit import require_whole
 
 HEADS = 2
 
 
-class TransformerNetwork(nn.Module):
+class TransformerNetwork(PlainNetwork):
     """Positions enter as in ALiBi: each head's attention fades with age at its own rate."""
 
-    def __init__(self, width: int, layers: int) -> None:
-        super().__init__()
-        self.embed = nn.Linear(2 * len(SENSORS), width)
+    def __init__(
+        self, width: int, layers: int, columns: Sequence[str] = SENSORS, sensor_dropout: float = 0.0
+    ) -> None:
+        super().__init__(columns, sensor_dropout)
+        self.embed = nn.Linear(2 * len(columns), width)
         self.layers = nn.ModuleList(Block(width) for _ in range(layers))
         self.head = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, 1))
 
@@ -25,8 +29,7 @@ class TransformerNetwork(nn.Module):
         age = (steps[:, None] - steps).to(x)
         rates = 0.125 ** torch.arange(1, HEADS + 1).to(x)
         bias = (-rates[:, None, None] * age).masked_fill(age < 0, -torch.inf)
-        # Running totals and faulty sensors lie far outside the first week's range.
-        hidden = self.embed(torch.cat([x.asinh(), mask], -1))
+        hidden = self.embed(self.prepared(x, mask))
         for layer in self.layers:
             hidden = layer(hidden, bias[None])
         logits: Tensor = self.head(hidden)
@@ -52,28 +55,26 @@ class Block(nn.Module):
         return output
 
 
-class Transformer(TorchModel):
-    """A causal transformer on the sensors' hourly means."""
+class Transformer(PlainModel):
+    """A causal transformer over hours.
+
+    Args:
+        inputs: "state_statistics", "signals", or "readings" for the sensors' hourly means.
+        sensor_dropout: the probability of masking each sensor in a training window.
+    """
 
     def __init__(
         self,
         width: int = 32,
         layers: int = 2,
-        epochs: int = 3,
-        learning_rate: float = 0.01,
+        epochs: int = 8,
+        learning_rate: float = 0.005,
         seed: int = 0,
+        inputs: str = "state_statistics",
+        sensor_dropout: float = 0.2,
     ) -> None:
         if require_whole("width", width, 1, 2048) % HEADS:
             raise FridgeBenchError(f"width must be a multiple of the {HEADS} heads, not {width}.")
-        super().__init__(
-            partial(TransformerNetwork, width, require_whole("layers", layers, 1, 32)),
-            window=192 * 60,  # attention is quadratic in this
-            stride=97 * 60,  # as in fridgenet, so that each takes about as many gradient steps
-            resolution=60,
-            normalize="fridge",
-            per_step=True,
-            epochs=epochs,
-            batch_size=8,
-            learning_rate=learning_rate,
-            seed=seed,
-        )
+        network = partial(TransformerNetwork, width, require_whole("layers", layers, 1, 32))
+        hours = 192  # attention is quadratic in this
+        super().__init__(network, hours, inputs, sensor_dropout, epochs, learning_rate, seed)

@@ -1,7 +1,11 @@
-# An LSTM on the sensors' hourly means.
+# An LSTM over hours.
 _target_: fridgebaselines.Lstm
-width: 48
-layers: 2
-epochs: 3
+width: 32
+layers: 1
+epochs: 8
 learning_rate: 0.01
 seed: 0
+# What it reads: state_statistics, signals, or readings for the sensors' hourly means.
+inputs: state_statistics
+# The probability of masking each sensor in a training window.
+sensor_dropout: 0.2

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from numbers import Real
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar, get_args, get_origin, get_type_hints
 
@@ -16,7 +17,9 @@ from fridgesim import FridgeConfig
 LIFE_QUANTILES = (0.5, 0.1, 0.9)
 """The quantiles of `remaining_life`'s columns: the median, and the ends of an 80 % interval."""
 
-INPUTS = RAW, ENGINEERED, NO_SENSORS = "raw readings", "engineered features", "no sensors"
+RAW, BY_STATE, ENGINEERED = "raw readings", "state statistics", "engineered features"
+NO_SENSORS = "no sensors"
+INPUTS = RAW, BY_STATE, ENGINEERED, NO_SENSORS
 _INPUT_NAMES = {**dict(zip(INPUTS, INPUTS, strict=True)), "readings": RAW, "signals": ENGINEERED}
 
 Member = TypeVar("Member")
@@ -95,6 +98,15 @@ def capabilities(model: object) -> Capabilities:
     # A model may have an attribute `inputs` for a purpose of its own, which states nothing.
     found.inputs = _INPUT_NAMES.get(found.inputs) if isinstance(found.inputs, str) else None
     return found
+
+
+def inputs_of(features: object) -> str:
+    """What a model with these `features` reads. A function may state that, as a model does."""
+    if isinstance(features, partial) and not (features.args or features.keywords):
+        features = features.func  # as Hydra's `_partial_` gives it
+    if features is None or features is Readings.hourly:
+        return RAW
+    return capabilities(features).inputs or ENGINEERED
 
 
 def stream_capabilities(stream: Stream) -> StreamCapabilities:

@@ -15,7 +15,7 @@ from fridgebench.data.fridge import Fridge, hourly_truth
 from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.errors import ModelError, require_choice, require_seed, require_whole
 from fridgebench.models.features import Columns, KnownTables, warn_if_constant
-from fridgebench.models.interface import ENGINEERED, RAW, Offered
+from fridgebench.models.interface import Offered, inputs_of
 from fridgebench.models.saving.classes import find_function, function_name
 from fridgebench.models.saving.estimators import estimator_bytes, estimator_from
 from fridgebench.models.sklearn.estimators import (
@@ -82,7 +82,7 @@ class SklearnModel:
                     "sklearn.base.BaseEstimator."
                 )
         self.features, self.every = check_features(features), require_whole("every", every, 1)
-        self.inputs = RAW if features in (None, Readings.hourly) else ENGINEERED
+        self.inputs = inputs_of(features)
         self.pretraining_fridges = None if is_frozen(estimator) else 0
         self.seed = require_seed(seed)
         self.columns: list[str] | None = None

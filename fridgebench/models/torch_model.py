@@ -24,7 +24,7 @@ from fridgebench.dataset.view import Normalize, Scaling, checked_view, unscaled
 from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import ModelError, require_positive, require_seed, require_whole
 from fridgebench.models.features import KnownTables
-from fridgebench.models.interface import ENGINEERED, RAW, Offered
+from fridgebench.models.interface import Offered, inputs_of
 from fridgebench.models.ownership import holds_a_fit, snapshot
 from fridgebench.models.saving.classes import find_function, function_name
 from fridgebench.models.saving.networks import checked_description, rebuild_network
@@ -82,6 +82,9 @@ class TorchModel:
         adapt: "finetune", or a function that gets a copy of the network and a dataset of one
             fridge's past; see docs/transfer.md.
         finetune_steps, finetune_rate: the steps in each adaptation, and their peak learning rate.
+
+    Attributes:
+        steps_trained: the gradient steps of the last fit; None unless the default loop took them.
     """
 
     def __init__(
@@ -108,7 +111,7 @@ class TorchModel:
         seed: int = 0,
     ) -> None:
         self.seed, self.device = require_seed(seed), usable_device(device)
-        self.inputs = RAW if features is None else ENGINEERED
+        self.inputs = inputs_of(features)
         self.pretraining_fridges = None if isinstance(network, nn.Module) else 0
         self.pretrained_in_field = False
         if callable(network) and not isinstance(network, nn.Module):
@@ -132,6 +135,7 @@ class TorchModel:
         self.batch_size = require_whole("batch_size", batch_size, 1, _LARGEST_BATCH)
         self.learning_rate = require_positive("learning_rate", learning_rate)
         self.pretrained_on: list[str] | None = None
+        self.steps_trained: int | None = None
         self.view = checked_view(window, resolution, sensors, normalize, features)
         require_whole("window", window, 1, _MOST_STEPS * self.view.resolution)
         warn_of_other_scaling(network, self.view.normalize)
@@ -204,6 +208,7 @@ class TorchModel:
         dataset = FridgeDataset(fridges, split="all", **self._dataset_settings)
         training = Training(self.train, self.epochs, self.learning_rate, self.seed)
         self._keep(network, training.run(network, dataset, self._call), dataset)
+        self.steps_trained = training.steps(dataset, self.batch_size)
 
     def _keep(self, given: nn.Module | None, trained: nn.Module, dataset: Windowed) -> None:
         """Keep a copy and check it again, as an untrained last layer of zeros hides any mistake."""

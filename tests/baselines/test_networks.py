@@ -5,7 +5,7 @@ import pytest
 import torch
 from torch.nn import functional
 
-from fridgebaselines import Fridgenet, Lstm, Tcn, Transformer
+from fridgebaselines import Fridgenet, Lstm, Tcn, Transformer, state_statistics
 from fridgebaselines.fridgenet import FridgenetNetwork, warning_loss, without_some_signals
 from fridgebaselines.lstm import LstmNetwork
 from fridgebaselines.tcn import TcnNetwork
@@ -99,14 +99,39 @@ def test_a_dropped_signal_goes_in_all_views_and_hours_of_its_window():
 
 @pytest.mark.parametrize(
     "model",
-    [Fridgenet(16, epochs=15), Tcn(16, 4, 16), Lstm(16, 1, 30, 0.03), Transformer(16, 1, 15)],
+    [Fridgenet(16, epochs=15), Tcn(8, 3, 4, 0.03), Lstm(8, 1, 6, 0.03), Transformer(8, 1, 5, 0.03)],
     ids=lambda model: type(model).__name__,
 )
 def test_a_network_learns_which_hours_degrade(model, small_fleet):
     model.fit(small_fleet.select("train"))
     risks, labels = model.score(small_fleet["a"].readings), small_fleet["a"].hourly_labels()
     assert risks[labels].mean() > 2 * risks[168:][~labels[168:]].mean()
-    assert model.inputs == ("engineered features" if type(model) is Fridgenet else "raw readings")
+    assert model.inputs == (
+        "engineered features" if type(model) is Fridgenet else "state statistics"
+    )
+    assert (model.steps_trained is None) == (type(model) is Fridgenet)  # which has its own loop
+
+
+@pytest.mark.parametrize(
+    ("inputs", "stated"), [("readings", "raw readings"), ("signals", "engineered features")]
+)
+def test_a_plain_network_takes_the_other_inputs(inputs, stated, small_fleet):
+    model, calls = Tcn(4, 1, epochs=2, inputs=inputs), []
+    model.network.head.bias.register_post_accumulate_grad_hook(calls.append)
+    assert model.steps_trained is None
+    model.fit(small_fleet.select("train")[:1])
+    assert model.inputs == stated
+    assert model.steps_trained == len(calls) > 2
+
+
+def test_a_dropped_sensor_goes_in_all_its_columns_and_hours_and_in_training_only():
+    network, x = TcnNetwork(4, 1, state_statistics.columns, 0.3), torch.ones(60, 5, 117)
+    values, mask = network.prepared(x, x > 0).chunk(2, -1)
+    by_sensor = mask[..., :108].unflatten(-1, (18, 6))
+    assert (by_sensor == by_sensor[:, :1, :, :1]).all()
+    assert torch.equal(values > 0, mask > 0)
+    assert by_sensor.mean().item() == pytest.approx(0.7, abs=0.05)
+    assert network.eval().prepared(x, x > 0).all()
 
 
 @pytest.mark.parametrize(
@@ -115,6 +140,8 @@ def test_a_network_learns_which_hours_degrade(model, small_fleet):
         (Fridgenet, {"signal_dropout": 1}, "signal_dropout must be at least 0"),
         (Fridgenet, {"epochs": 0}, "epochs must be a whole number"),
         (Tcn, {"layers": 40}, "layers must be a whole number from 1 to 16"),
+        (Tcn, {"inputs": "raw"}, "state_statistics"),
+        (Lstm, {"sensor_dropout": 1}, "sensor_dropout must be at least 0"),
         (Lstm, {"width": "wide"}, "width must be a whole number"),
         (Transformer, {"width": 7}, "multiple of the 2 heads"),
     ],

@@ -17,8 +17,8 @@ STORED = Path(__file__).parent / "stored_v3"
 @pytest.mark.parametrize("name", sorted(folder.name for folder in STORED.iterdir()))
 def test_a_saved_baseline_gives_the_risks_that_it_gave(name, small_fleet):
     common, fridge = load_model(STORED / name).model, small_fleet["t1"]
-    adapted = common.adapt(until(fridge, fridge.episodes[0].failure_end))
     expected = json.loads((STORED / name / "answers.json").read_text())
-    for model, setting in ((common, "common"), (adapted, "adapted")):
-        risks = model.score(fridge.readings)[::23]
-        assert risks == pytest.approx(expected[setting], rel=1e-3, abs=1e-4)
+    past = until(fridge, fridge.episodes[0].failure_end)
+    for setting, risks in expected.items():
+        model = common.adapt(past) if setting == "adapted" else common
+        assert model.score(fridge.readings)[::23] == pytest.approx(risks, rel=1e-3, abs=1e-4)

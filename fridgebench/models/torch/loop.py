@@ -14,6 +14,7 @@ from torch.optim import lr_scheduler
 from torch.utils._pytree import tree_leaves
 
 from fridgebench.dataset.epochs import generators_restored, seed_generators
+from fridgebench.dataset.loader import BatchLoader
 from fridgebench.dataset.windows import FridgeDataset
 from fridgebench.errors import require_choice, require_positive, require_whole
 from fridgebench.models.features import warn_if_constant
@@ -115,6 +116,10 @@ class Training(NamedTuple):
     learning_rate: float
     seed: int
 
+    def steps(self, dataset: FridgeDataset, batch_size: int) -> int | None:
+        """Those of the default loop; None for the user's."""
+        return None if self.train else self.epochs * len(_loader(dataset, batch_size))
+
     def run(self, network: nn.Module, dataset: FridgeDataset, call: Caller) -> nn.Module:
         """The trained network: `network`, its copy in float32, or what `train` returned."""
         if len(labels := np.unique(dataset.labels())) == 1:
@@ -160,13 +165,16 @@ class Training(NamedTuple):
             if any(map(_holds_weights, tree_leaves(returned))):
                 warnings.warn(unusable_return("train", returned), stacklevel=1)
             return network
-        size, epochs = call.batch_size, self.epochs
-        lone_last = len(dataset) > 1 == len(dataset) % size  # BatchNorm cannot learn from one
-        loader = dataset.loader(size, shuffle=True, drop_last=lone_last, shard=False)
+        loader, epochs = _loader(dataset, call.batch_size), self.epochs
         batches = (with_prognosis(one, dataset, outputs) for _ in range(epochs) for one in loader)
         loop = TrainingLoop(network.parameters(), epochs * len(loader), self.learning_rate)
         loop.run(batches, partial(call.loss, network))
         return network
+
+
+def _loader(dataset: FridgeDataset, size: int) -> BatchLoader:
+    lone_last = len(dataset) > 1 == len(dataset) % size  # BatchNorm cannot learn from one
+    return dataset.loader(size, shuffle=True, drop_last=lone_last, shard=False)
 
 
 def _holds_weights(value: object) -> bool:
