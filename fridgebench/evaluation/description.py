@@ -224,9 +224,10 @@ def _fleet_name(fleet: Fleet, track: Track) -> str:
 
 
 def track_settings_of(track: Track) -> dict[str, Any]:
-    own = {key: getattr(track, key) for key in _TRACK_SETTINGS} | vars(track)
-    own = {k: v for k, v in own.items() if k not in ("name", "version", "note") and k[0] != "_"}
+    usual = {key: plain(getattr(track, key)) for key in _TRACK_SETTINGS}
+    others = {*usual, "name", "version", "note"}
+    own = {key: value for key, value in vars(track).items() if key not in others and key[0] != "_"}
     kinds = [
         named(k, k.__module__.partition(".")[0] not in OWN_PACKAGES) for k in type(track).mro()[:-1]
     ]
-    return {"classes": kinds, **settings_in(own)}
+    return {"classes": kinds, **usual, **settings_in(own)}
