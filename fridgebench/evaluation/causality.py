@@ -1,11 +1,9 @@
 """The causality check: a model's risks must not depend on later readings."""
 
 import re
-import sys
 import warnings
 import zlib
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +12,14 @@ from fridgebench.data.fridge import Fridge
 from fridgebench.data.readings import FIRST_WEEK, Readings
 from fridgebench.errors import ModelError
 from fridgebench.metrics.prognosis import Prognosis
-from fridgebench.models.interface import Model, faults_of, life_of, model_name, risks_since
+from fridgebench.models.interface import (
+    Model,
+    faults_of,
+    life_of,
+    model_name,
+    networks_in,
+    risks_since,
+)
 from fridgesim.outputs import HOUR
 
 # float32 sums differ this much with the size of a batch.
@@ -97,9 +102,7 @@ def checked_prognosis(
 
 
 def _advice_on_training_mode(model: Model) -> str | None:
-    kind = getattr(sys.modules.get("torch.nn"), "Module", ())
-    held: list[Any] = [model, *getattr(model, "__dict__", {}).values()]
-    for layer in (m for one in held if isinstance(one, kind) for m in one.modules() if m.training):
+    for layer in (m for network in networks_in(model) for m in network.modules() if m.training):
         if re.search("Dropout|BatchNorm", name := type(layer).__name__):
             return f"{model_name(model)} scores with {name} in training mode. Call .eval() first."
     return None

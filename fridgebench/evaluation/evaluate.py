@@ -73,7 +73,10 @@ def evaluate(
         warnings.warn(f"{edited} One process does all the work.", stacklevel=2)
         workers = None
     with nullcontext() if workers is None else Engine(workers).spreading(may_fork):
-        return evaluate_on(testbed, model, extra_settings, progress)
+        result = evaluate_on(testbed, model, extra_settings, progress)
+    if result.advice:
+        warnings.warn(result.advice, stacklevel=2)
+    return result
 
 
 def evaluate_on(

@@ -42,7 +42,7 @@ from fridgebench.metrics.thresholds import (
     operating_curve,
 )
 from fridgebench.models.description import ModelDescription
-from fridgebench.models.interface import Model, capabilities
+from fridgebench.models.interface import RAW, Model, capabilities, model_name, networks_in
 from fridgebench.models.saving import SavedModel
 from fridgebench.models.sources import versions
 from fridgebench.reports.report import render_report, telling_fridges
@@ -50,6 +50,8 @@ from fridgebench.reports.timelines import draw_risk
 from fridgebench.terminal import printable
 from fridgesim.outputs import SENSORS
 
+_USEFUL_RISK = 0.15  # a threshold-free score: several times that of noise
+_FEWEST_STEPS = 300
 _EVENT_COLUMNS = (
     *("setting", "fridge", "fault_code", "degradation_start", "failure_start"),
     *("detected", "first_alert", "lead_hours", "credit"),
@@ -112,6 +114,34 @@ class Result(Testbed):
             "by_failures_seen": [] if merged else by_failures_seen(tallies, raised, self.protocol),
             **self._prognosis(setting),
         }
+
+    @cached_property
+    def advice(self) -> str | None:
+        """For a network that does no better than never alerting: the likely cause."""
+        score = headline(self.tallies_in(ADAPTED))["warning_score"]
+        if score is None or score > 0 or not networks_in(self.model):
+            return None
+        reach = self.settings[ADAPTED]["threshold_free_score"] or 0.0
+        steps = getattr(self.model, "steps_trained", None)
+        if reach >= _USEFUL_RISK:
+            cause = (
+                f"Its threshold is the likely cause, as its threshold-free score is {reach:.2f}. "
+                "Choose it on more fridges, with FleetSpec(validation=30), and try "
+                "quiet_hours='auto'."
+            )
+        elif self.description.inputs == RAW:
+            cause = (
+                "Its input is the likely cause: raw readings mostly show when the compressor ran. "
+                "Try features=fridgebaselines.state_statistics with normalize=False."
+            )
+        elif isinstance(steps, int) and steps < _FEWEST_STEPS:
+            cause = f"It took only {steps} steps. Raise `epochs`, for {_FEWEST_STEPS} or more."
+        else:
+            cause = (
+                f"Its threshold-free score is {reach:.2f} too, so no threshold would help. Check "
+                "that its loss falls, and that its input shows the faults."
+            )
+        return f"{model_name(self.model)} scores {score:z.2f}, and never alerting scores 0. {cause}"
 
     @property
     def kept_common(self) -> list[str]:
@@ -227,6 +257,7 @@ class Result(Testbed):
             "inputs": model.inputs,
             "training_fridges": model.training_fridges,
             "kept_common": self.kept_common,
+            "advice": self.advice,
             "is_standard": task.is_standard,
             "is_papers_task": self._is_papers_task(),
             "track_note": " ".join(filter(None, (self.track.note, self.caution))),

@@ -1,6 +1,7 @@
 """What a model must have, what it may offer, and how it is called; see docs/add-a-model.md."""
 
 import math
+import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from numbers import Real
@@ -116,6 +117,13 @@ def stream_capabilities(stream: Stream) -> StreamCapabilities:
 
 def model_name(model: object) -> str:
     return type(model).__name__
+
+
+def networks_in(model: object) -> list[Any]:
+    """The model itself if it is a torch module, and the modules that it holds."""
+    kind = getattr(sys.modules.get("torch.nn"), "Module", ())
+    held = [model, *getattr(model, "__dict__", {}).values()]
+    return [one for one in held if isinstance(one, kind)]
 
 
 def require_model(model: object) -> Capabilities:

@@ -176,8 +176,7 @@ def notes(result: Mapping[str, Any]) -> list[str]:
         )
     if result["is_papers_task"]:
         found.append(PAPER_NOTE)
-    if result["track_note"]:
-        found.append(result["track_note"])
+    found += filter(None, (result["track_note"], result["advice"]))
     if not result["adapts"]:
         found.append("This model has no `adapt`, so both settings are the same.")
     elif kept := result["kept_common"]:
