@@ -1,4 +1,4 @@
-# Sampled fridges, of which 30 choose the threshold. Ten seeds tell a gain of about 0.03 from noise.
+# Sampled fridges, of which 30 choose the threshold. Compare models on it at seeds 0 to 9.
 fridges: null
 # YAML files of your own fridges. Each is a target unless it says `split: train`.
 add: []

@@ -37,7 +37,7 @@ def rank(
         flag("--recordings ROOT", "The data folder with the recordings for the track `real`."),
     ] = None,
     inputs: Annotated[
-        str | None, flag("--inputs raw|engineered", "The kind of input that the model reads.")
+        str | None, flag("--inputs raw|state|engineered", "The kind of input that the model reads.")
     ] = None,
     training_fridges: Annotated[
         int | None,

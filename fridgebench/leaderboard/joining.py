@@ -51,7 +51,8 @@ def rank(
 
     Args:
         result: as for `compare`: a result, the folder of a run or a sweep, or a list of them.
-        inputs: "raw readings" or "engineered features", where the model does not say.
+        inputs: "raw readings", "state statistics" or "engineered features", where the model
+            does not say.
         training_fridges: how many fridges it was trained on, pretraining included. With more than
             the track's own, it ranks in the division "pretrained".
         against: a benchmark's folder, in place of the published results.

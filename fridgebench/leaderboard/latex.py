@@ -96,7 +96,7 @@ def _lines(rows: Sequence[Record], setting: str) -> Iterator[str]:
             # A spreadsheet's guard against formulas is no part of the name.
             name = re.sub(r"^'(?=[=+@-])", "", row["model"]) + ("" if row["rank"] else " (oracle)")
             name += "" if row["setting"] == setting else f" ({row['setting']} only)"
-            inputs = re.sub(" (readings|features)", "", row.get("inputs", NOT_STATED))
+            inputs = re.sub(" (readings|features|statistics)", "", row.get("inputs", NOT_STATED))
             facts = (inputs, row.get("training_fridges", NOT_STATED))
             cells = [_breakable(name), *map(_text, facts), *(_metric(row, key) for key in _METRICS)]
             yield rf"{' & '.join(cells)} \\"

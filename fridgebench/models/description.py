@@ -162,7 +162,9 @@ def stated_fields(kind: Any, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _inputs(given: object) -> str:
     """One word of a name is enough, such as "raw" or "features"."""
-    word = {"signals": "features", "none": "no"}.get(text := str(given).casefold(), text)
+    word = {"signals": "features", "none": "no"}.get(
+        text := str(given).casefold().replace("_", " "), text
+    )
     for name in INPUTS:
         if word in (name, *name.split()) and word != "sensors":
             return name

@@ -21,7 +21,10 @@ class Network(Cusum):
 @pytest.mark.parametrize(
     ("model", "cause"),
     [
-        (Network(False, threshold=1e12, inputs="raw readings"), "Its threshold is the likely cause"),
+        (
+            Network(False, threshold=1e12, inputs="raw readings"),
+            "Its threshold is the likely cause",
+        ),
         (Network(True, inputs="raw readings", steps_trained=5), "Its input is the likely cause"),
         (Network(True, steps_trained=5), "only 5 steps"),
         (Network(True, steps_trained=5000), "no threshold would help"),
