@@ -10,6 +10,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -174,10 +175,10 @@ def plain(value: Any) -> Any:
     """A user's value as JSON can hold it. NaN and infinity become None, and objects text."""
     if isinstance(value, Mapping):
         return {str(plain(key)): plain(item) for key, item in value.items()}
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        return float(value) if math.isfinite(value) else None
     if hasattr(value, "to_dict") or hasattr(value, "tolist"):  # of pandas, NumPy or torch
         return plain(value.to_dict() if hasattr(value, "to_dict") else value.tolist())
     if isinstance(value, list | tuple):
         return list(map(plain, value))
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
     return value if isinstance(value, int | str | None) else str(value)

@@ -25,7 +25,7 @@ from fridgebench.metrics.thresholds import Rule, Scored, area_under_roc, best_ru
 from fridgebench.models.description import describe_model
 from fridgebench.models.interface import Model, capabilities, model_name, require_model
 from fridgebench.models.ownership import Fit, copy_model, fit_model
-from fridgebench.models.sources import are_unchanged, imported_sources
+from fridgebench.models.sources import any_was_edited, imported_sources
 from fridgebench.terminal import progress_bar
 
 _BACKWARDS_BELOW = 0.4
@@ -68,7 +68,7 @@ def evaluate(
     testbed = Testbed.of(fleet, named_track(track), protocol, quiet_hours, folds)
     progress = len(fleet) > _MOST_WITHOUT_A_BAR if progress is None else progress
     may_fork = capabilities(model).forkable is True
-    if workers not in (None, 1) and not may_fork and not are_unchanged(imported_sources()):
+    if workers not in (None, 1) and not may_fork and any_was_edited():
         edited = "A module was edited after it was imported, and workers would run its new code."
         warnings.warn(f"{edited} One process does all the work.", stacklevel=2)
         workers = None

@@ -67,7 +67,11 @@ def describe_model(fit: Fit, config: Mapping[str, Any] | None) -> ModelDescripti
 
 
 def settings_in(config: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: one for key, value in config.items() for name, one in _flat(str(key), value)}
+    settings: dict[str, Any] = {}
+    for key, value in config.items():
+        with suppress(Exception):  # a model may hold anything, and that must not cost it its run
+            settings.update(_flat(str(key), value))
+    return settings
 
 
 def _attributes(model: Model, learnt: tuple[str, ...]) -> dict[str, Any]:

@@ -127,6 +127,12 @@ def are_unchanged(sources: Mapping[str, str]) -> bool:
     return all(file_digest(locate(key)) == known for key, known in sources.items())
 
 
+def any_was_edited() -> bool:
+    """Whether a module's file differs from what this process imported."""
+    files = ((locate(key), known) for key, known in imported_sources().items())
+    return any(file_digest(file) not in (known, "missing") for file, known in files)
+
+
 def locate(key: str) -> Path | None:
     """A source's file. `importlib.util.find_spec` would run the packages above it."""
     if "/" in key:

@@ -1,5 +1,6 @@
 """Fleets with counts for each split, with validation fridges, and without a disk."""
 
+import importlib
 import json
 import threading
 
@@ -24,6 +25,7 @@ from fridgebench import (
 from fridgebench.io.roots import spec as specs
 from fridgebench.metrics.tally import EVERY_FAULT
 from fridgebench.metrics.thresholds import Scored, best_threshold
+from fridgebench.models import sources
 from tests.evaluation.test_evaluate import spied
 from tests.support import RunningPower, blank_fridge, run
 
@@ -174,7 +176,8 @@ class Locked(RunningPower):
         self.lock = threading.Lock()
 
 
-def test_workers_give_the_same_result(fleet):
+def test_workers_give_the_same_result(fleet, monkeypatch):
+    monkeypatch.setattr(sources, "_first_seen", {})  # other tests edit their modules
     network = TorchModel(
         lambda: Last(24, 1), epochs=1, stride=600, adapt="finetune", finetune_steps=2
     )
@@ -204,3 +207,13 @@ def test_hydra_takes_the_counts_and_needs_no_disk(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert page.count('alt="Risk of') == 10
     assert page.index("Operating curve") < page.index("a few target fridges")
+
+
+def test_workers_never_run_code_that_was_edited_since_its_import(fleet, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "edited_late.py").write_text("K = 1")
+    importlib.import_module("edited_late")
+    evaluate(Never(), fleet)
+    (tmp_path / "edited_late.py").write_text("K = 22")
+    with pytest.warns(UserWarning, match="edited after it was imported"):
+        evaluate(RunningPower(), fleet, workers=2)
