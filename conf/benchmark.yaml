@@ -15,7 +15,7 @@ quiet_hours: auto
 job_minutes: 120
 
 data:
-  # null simulates each fleet for its job and deletes it afterwards.
+  # null needs no disk: each fridge is simulated when it is read.
   root: null
   generate: auto
   # For the track `real`, which is left out without it: a root with imported recordings of power.

@@ -138,9 +138,7 @@ def _mean(runs: Sequence[Sequence[Tally]]) -> list[Tally]:
     for own in zip(*runs, strict=True):
         outcomes = zip(*(one.events for one in own), strict=True)
         events = [each[0]._replace(credit=fmean(e.credit for e in each)) for each in outcomes]
-        alerts, cost = (
-            fmean(one.false_alerts for one in own),
-            max(one.false_alert_cost for one in own),
-        )
+        alerts = fmean(one.false_alerts for one in own)
+        cost = max(one.false_alert_cost for one in own)
         means.append(replace(own[0], events=events, false_alerts=alerts, false_alert_cost=cost))
     return means

@@ -110,7 +110,8 @@ def evaluate_on(
                 _require_enough(training, validation)
             key = None if fits is None else (task.protocol, *map(identity, training + validation))
             known = (fits or {}).get(key)
-            fit = known[0] if known else fit_model(model, training, not fold, is_pretrained)
+            is_only_fold = fold == EVERY_FAULT
+            fit = known[0] if known else fit_model(model, training, is_only_fold, is_pretrained)
             # Targets go first only so that a broken model fails early; their risks decide nothing.
             jobs = [
                 ScoringJob(fit.model, fridge, learnable, settings, cut_points(fridge))
@@ -121,7 +122,7 @@ def evaluate_on(
                 rules = known[1]
             else:
                 rules = _validated(fit, validation, task, settings, advance, fits is None)
-            if fits is not None and fold == EVERY_FAULT:
+            if fits is not None and is_only_fold:
                 fits[key] = fit, rules
             results[fold] = FoldResult(fit.model, training, rules, predictions)
     description = describe_model(fit, config)

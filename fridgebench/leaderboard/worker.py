@@ -25,11 +25,7 @@ from fridgebench.files import digest, write_document
 from fridgebench.io.roots.generation import holding
 from fridgebench.io.tables.writing import write_table
 from fridgebench.leaderboard.jobs import ALERTS, JOB_VERSION, OUTPUT, RECORD, Job
-from fridgebench.models.sources import (
-    file_digest,
-    installation,
-    watch_files,
-)
+from fridgebench.models.sources import file_digest, installation, watch_files
 from fridgebench.terminal import plain_errors
 
 _FEATURE_BYTES, _SAMPLE_BYTES = 1_000_000_000, 600_000_000

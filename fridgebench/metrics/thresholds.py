@@ -13,13 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fridgebench.data.fridge import Fridge
-from fridgebench.metrics.alerts import (
-    QUIET_HOURS,
-    may_alert,
-    raise_alerts,
-    risk_minutes,
-    space_out,
-)
+from fridgebench.metrics.alerts import QUIET_HOURS, may_alert, raise_alerts, risk_minutes, space_out
 from fridgebench.metrics.detection import Metrics, headline
 from fridgebench.metrics.tally import EVERY_FAULT, Alerts, Tally, are_true, remembering, tally
 
