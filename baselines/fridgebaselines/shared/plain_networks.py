@@ -27,10 +27,11 @@ class PlainNetwork(nn.Module):
 
     def prepared(self, x: Tensor, mask: Tensor) -> Tensor:
         """x and its mask side by side. In training, each window loses some of its sensors."""
+        mask = mask.to(x)  # torch is slow on operands of two types
         if self.training and self.sensor_dropout:
             draws = torch.rand(len(x), 1, x.shape[-1], device=x.device)
-            kept = draws[..., self.sensor_of] >= self.sensor_dropout
-            x, mask = x * kept, mask & kept
+            kept = (draws[..., self.sensor_of] >= self.sensor_dropout).to(x)
+            x, mask = x * kept, mask * kept
         # Faults and faulty sensors lie far outside the first week's range.
         return torch.cat([x.asinh(), mask], -1)
 
