@@ -7,6 +7,7 @@ Each finished trial is kept in the folder, so a second run goes on where the fir
 
 import argparse
 import json
+import logging
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -58,9 +59,8 @@ def validation_scores(model: str, settings: Mapping[str, float], folder: Path) -
     for track, seed in HOUSEHOLD_TASKS if model == "household" else TASKS:
         kept = folder / f"{model}-{track}-{seed}-{digest(config)}.json"
         if not kept.exists():
-            with warnings.catch_warnings(action="ignore"):  # they speak of the target
-                fitted, fleet = build_model(config), fleet_of(track, seed)
-                result = evaluate(fitted, fleet, track=track, quiet_hours="auto", progress=False)
+            fitted, fleet = build_model(config), fleet_of(track, seed)
+            result = evaluate(fitted, fleet, track=track, quiet_hours="auto", progress=False)
             write_atomically(kept, json.dumps(result.validation["warning_score"]))
         yield json.loads(kept.read_text())
 
@@ -86,12 +86,12 @@ def search(folder: Path, trials: int, model: str) -> list[dict[str, Any]]:
         say(f"{model}, trial {trial.number}: {fmean(scores):.3f} with {settings}")
         return fmean(scores)
 
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    optuna.logging.set_verbosity(logging.WARNING)
     sampler = optuna.samplers.TPESampler(n_startup_trials=RANDOM_TRIALS, seed=0)
     study = optuna.create_study(direction="maximize", sampler=sampler)
-    with warnings.catch_warnings(action="ignore"):  # Optuna 2 calls this experimental
+    # Optuna 2 warns of its own internals, and `evaluate` of the target.
+    with warnings.catch_warnings(action="ignore"), feature_cache(2 * 10**9):
         study.enqueue_trial({name: one["first"] for name, one in SPACES[model].items()})
-    with feature_cache(2 * 10**9):
         study.optimize(objective, trials)
     return rows
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from fridgebench.evaluation.evaluate import evaluate as evaluate
     from fridgebench.evaluation.run_folder import load_result as load_result
     from fridgebench.evaluation.settings import Setting as Setting
+    from fridgebench.evaluation.study import vary as vary
     from fridgebench.evaluation.tracks import Track as Track
     from fridgebench.io.importing import import_recording as import_recording
     from fridgebench.io.roots.loading import load_fleet as load_fleet
@@ -59,6 +60,7 @@ _HOMES = {
     "load_result": "fridgebench.evaluation.run_folder",
     "rank": "fridgebench.leaderboard.joining",
     "load_model": "fridgebench.models.saving",
+    "vary": "fridgebench.evaluation.study",
 }
 __all__ = list(_HOMES)
 _HOMES["FridgeDataModule"] = "fridgebench.dataset.datamodule"  # an extra, so not for `import *`

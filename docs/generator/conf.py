@@ -18,8 +18,9 @@ from python_reference import python_reference
 
 # A page that does not exist is skipped, and one that is not listed goes under "More".
 NAVIGATION = {
-    "Tutorials": "tutorials/first-score tutorials/adapting tutorials/stream tutorials/own-fridge",
-    "The benchmark": "task scoring tracks large-fleets intervals prognosis",
+    "Tutorials": "tutorials/first-score tutorials/adapting tutorials/why-it-fails "
+    "tutorials/stream tutorials/own-fridge",
+    "The benchmark": "task scoring tracks large-fleets controlled-experiments intervals prognosis",
     "Results": "leaderboard results reporting",
     "Data": "dataset stream datasheet simulator household reality",
     "Models": "networks transfer add-a-model models fridgenet card experiment speed",

@@ -12,13 +12,15 @@ RETURNED = (
     "fridgebench.evaluation.result.Result",
     "fridgebench.evaluation.run_folder.StoredResult",
     "fridgebench.evaluation.comparison.Comparison",
+    "fridgebench.evaluation.study.Study",
     "fridgebench.models.saving.SavedModel",
     "fridgebench.io.importing.recording.Recording",
     "fridgebench.monitoring.live.Hour",
     "fridgebench.monitoring.live.State",
 )
 _RESULT_MEMBERS = (
-    "settings validation alerts events risks model coefficients kept_common to_dict save"
+    "settings validation alerts events false_alerts by risks model coefficients kept_common "
+    "to_dict save"
 )
 _HOUSEHOLD = "fridgesim.household.config"
 _STARS = {ParameterKind.var_positional: "*", ParameterKind.var_keyword: "**"}

@@ -19,6 +19,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "rank": ranking.rank,
     "latex": ranking.latex,
     "score": scoring.score,
+    "robustness": scoring.robustness,
 }
 
 

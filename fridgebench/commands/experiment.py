@@ -12,7 +12,7 @@ from omegaconf import DictConfig
 from fridgebench.commands.sweeps import failure_noted, is_search
 from fridgebench.errors import FridgeBenchError, ModelError
 from fridgebench.resources import CONF_FOLDER
-from fridgebench.terminal import plain_errors, say
+from fridgebench.terminal import plain_errors, progress_bar, say
 
 
 @hydra.main(config_path=str(CONF_FOLDER), config_name="experiment", version_base="1.3")
@@ -35,6 +35,7 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
     from fridgebench.evaluation import building
     from fridgebench.evaluation.building import own_arguments, plain_settings
     from fridgebench.evaluation.evaluate import evaluate_on
+    from fridgebench.evaluation.factors import one_factor
     from fridgebench.evaluation.run_folder import (
         CONFIGS,
         PENDING_CONFIGS,
@@ -43,6 +44,8 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
         move_aside,
     )
     from fridgebench.evaluation.settings import setting_from
+    from fridgebench.evaluation.study import Subject, study_of
+    from fridgebench.evaluation.testbed import Testbed
     from fridgebench.evaluation.tracks import track_from
     from fridgebench.metrics.alerts import quiet_choices
     from fridgebench.metrics.tally import choose_protocol
@@ -60,6 +63,7 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
     extra = [setting_from(settings["setting"])] if "setting" in settings else []
     choose_protocol(settings["protocol"]["name"], [])  # refused before a fleet is simulated
     quiet_choices(settings["quiet_hours"])  # likewise
+    factor, values = one_factor(settings["vary"]) if "vary" in settings else ("", [])  # likewise
     if track.needs_recordings:
         building.recordings(track, settings["data"])  # likewise
     elif settings["data"]["recordings"] is not None:
@@ -68,7 +72,10 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
         )
     spec, engine = building.fleet_spec(settings, track), building.build_engine(settings)
     fleet = building.open_data(settings["data"], spec, settings["seed"], engine, progress=True)
-    testbed = building.build_testbed(fleet, track, settings)
+    fleet = building.with_recordings(fleet, track, settings["data"])
+    testbed = Testbed.of(fleet, track, settings["protocol"]["name"], settings["quiet_hours"])
+    subject = Subject(model, testbed, {}, fleet)
+    testbeds = subject.testbeds(factor, values)
     with engine.spreading(may_fork=capabilities(model).forkable is True):
         result = evaluate_on(testbed, model, extra, progress=True, config=model_config)
         if not is_follower():
@@ -79,6 +86,15 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
                 _adopt_configs(folder)
                 result.save(folder)
             say(f"Results and report.html are in {folder}")
+        if factor:
+            subject.fitted, subject.scored = result.by_fold, result
+            with progress_bar(f"Varying {factor}", len(values)) as advance:
+                study = study_of(
+                    factor, values, [subject.run(testbeds, factor == "train", advance)]
+                )
+            if not is_follower():
+                study.save(folder)
+                say(f"{study}\nstudy.csv and study.png are in {folder}")
     score = result.validation["warning_score"]
     return -math.inf if score is None else float(score)
 

@@ -1,6 +1,7 @@
-"""The `score` command."""
+"""The `score` and `robustness` commands."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -17,7 +18,8 @@ from fridgebench.commands.options import (
     flag,
     open_fleet,
 )
-from fridgebench.terminal import say, show_table, warn
+from fridgebench.errors import require_choice
+from fridgebench.terminal import progress_bar, say, show_table, warn
 
 
 def score(
@@ -122,3 +124,48 @@ def score(
     )
     show_table("", *tables.headline_table(metrics, beside_paper=False))
     say(tables.INTERVAL_NOTE)
+
+
+def robustness(
+    models: Annotated[
+        list[str],
+        typer.Argument(
+            help="A baseline such as boosting, a class such as my_model.Mine, or a run's folder.",
+            metavar="MODEL...",
+        ),
+    ],
+    seed: Annotated[
+        list[int] | None, typer.Option(help="A fleet's seed. Repeatable. [default: 0]", min=0)
+    ] = None,
+    targets: Annotated[int, typer.Option(help="Target fridges at each seed.", min=1)] = 30,
+    out: Annotated[Path, typer.Option(help="The output folder.")] = Path("outputs/robustness"),
+) -> None:
+    """Score models under each sensor fault and harmless event, and on weaker degradations."""
+    from fridgebench import FleetSpec, load_fleet
+    from fridgebench.evaluation.building import build_model
+    from fridgebench.evaluation.plugins import packaged
+    from fridgebench.evaluation.robustness import SCORINGS, robustness_table
+    from fridgebench.files import write_atomically
+    from fridgebench.io.tables.writing import table_text
+    from fridgebench.reports.drawing import save_figure
+    from fridgebench.reports.studies import draw_robustness
+
+    def model(given: str) -> object:
+        if given in packaged("model"):
+            return build_model(packaged("model")[given])
+        if (folder := Path(given).expanduser()).is_dir() or len(folder.parts) > 1:
+            return folder
+        if "." not in given:
+            require_choice("model", given, packaged("model"))
+        return build_model({"_target_": given})
+
+    sys.path.append(str(Path.cwd()))
+    chosen = {given: model(given) for given in models}
+    spec = FleetSpec(train=17, validation=30, targets=targets)
+    fleets = [load_fleet(None, fleet=spec, seed=one) for one in dict.fromkeys(seed or [0])]
+    (out := out.expanduser()).mkdir(parents=True, exist_ok=True)
+    with progress_bar("Scoring", SCORINGS * len(chosen) * len(fleets)) as advance:
+        table = robustness_table(chosen, fleets, advance)
+    write_atomically(out / "robustness.csv", table_text(table, "%.6g"))
+    save_figure(draw_robustness(table), out / "robustness.png")
+    say(f"robustness.csv and robustness.png are in {out}")

@@ -2,14 +2,26 @@
 
 import hashlib
 import json
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fridgebench.data.fridge import ALL_SPLITS, SPLITS, Fridge, check_split, samples_digest
+from fridgebench.data.fridge import (
+    ALL_SPLITS,
+    SPLITS,
+    Fridge,
+    check_split,
+    provenance,
+    samples_digest,
+)
+from fridgebench.data.ground_truth import field_event_table
 from fridgebench.engine import Engine
 from fridgebench.errors import FridgeBenchError, UnknownFridgeError, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SELECTIONS = (*SPLITS, "all", "fit", "validation", "val", "test")
 _ALIASES = {"val": "validation", "test": "target"}
@@ -66,6 +78,26 @@ class Fleet:
         folds = cross_validation_folds(training, 3, lambda fridge: bool(fridge.episodes))
         held_out = set(folds[1].held_out if len(folds) > 1 else ())
         return [fridge for fridge in training if (fridge in held_out) == (split == "validation")]
+
+    @property
+    def field_events(self) -> "pd.DataFrame":
+        """The simulator's log of harmless events and sensor faults.
+
+        Its columns are `fridge`, `kind` (the name of its rate), `sensor`, `start` and `end`.
+        """
+        # A model could put the fridges that it is given into a Fleet, but it never gets `origin`.
+        configs = self.origin.get("configs", {})
+        simulated = {fridge: made for fridge in self if (made := provenance(fridge))}
+        known = [
+            fridge for fridge, made in simulated.items() if configs.get(fridge.name) == made.config
+        ]
+        if len(known) < len(simulated):
+            warnings.warn(
+                "Fridges that the fleet's origin does not describe are left out of field_events. "
+                "Make it as Fleet(fridges, fleet.origin).",
+                stacklevel=2,
+            )
+        return field_event_table(known)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -7,7 +7,7 @@ import hashlib
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +22,7 @@ from fridgebench.data.readings import Readings, align, identified, sensor_index,
 from fridgebench.errors import DamagedStoreError, FridgeBenchError, require_choice
 from fridgebench.files import digest
 from fridgesim.annotations import annotate
+from fridgesim.field import Variation
 from fridgesim.outputs import HOUR, OUTPUTS, SENSORS
 
 if TYPE_CHECKING:
@@ -63,6 +64,7 @@ class Provenance:
     field: Mapping[str, Any] | None
     household: bool
     equations: int
+    variation: Variation | None = None
 
     @classmethod
     def of(cls, name: str, origin: Mapping[str, Any]) -> Provenance | None:
@@ -74,7 +76,8 @@ class Provenance:
 
     @cached_property
     def key(self) -> str:
-        return digest([self.config, self.seed, self.field, self.household, self.equations])
+        recipe = [self.config, self.seed, self.field, self.household, self.equations]
+        return digest([*recipe, *(self.variation or ())])
 
 
 class SampleSource(ABC):
@@ -263,6 +266,14 @@ def with_sensors(fridge: Fridge, sensors: Iterable[str]) -> Fridge:
     view = copy.copy(fridge)
     view._columns = tuple(name if name in kept else None for name in fridge._columns)
     view._held = fridge._held if view._columns == fridge._columns else None
+    return view
+
+
+def with_samples(fridge: Fridge, source: SampleSource, variation: Variation) -> Fridge:
+    """The same fridge, with the samples that this variation gives it."""
+    view = copy.copy(fridge)
+    view._source, view._held = source, None
+    view._provenance = fridge._provenance and replace(fridge._provenance, variation=variation)
     return view
 
 

@@ -40,6 +40,8 @@ def plain_settings(config: DictConfig) -> Settings:
     for group in ("model", "track", "protocol", "fleet", "engine", "data"):
         if not isinstance(settings.get(group, {}), dict):
             raise FridgeBenchError(f"{group} is a group of settings; see them with --help.")
+    if not isinstance(settings.get("vary", {}), dict):
+        raise FridgeBenchError("Give vary a factor and its values: '+vary.strength=[1,0.5]'.")
     for key in ("root", "recordings"):
         path = settings["data"].get(key)
         settings["data"][key] = None if path is None else absolute(path)
@@ -125,12 +127,15 @@ def recordings(track: Track, data: Settings) -> list[Fridge]:
     return found
 
 
+def with_recordings(fleet: Fleet, track: Track, data: Settings) -> Fleet:
+    if not track.needs_recordings or data.get("recordings") is None:
+        return fleet
+    others = (fridge for fridge in fleet if fridge.split != "target")
+    return Fleet([*others, *recordings(track, data)], fleet.origin)
+
+
 def build_testbed(fleet: Fleet, track: Track, settings: Settings) -> Testbed:
-    if track.needs_recordings and settings["data"].get("recordings") is not None:
-        fleet = Fleet(
-            [*(f for f in fleet if f.split != "target"), *recordings(track, settings["data"])],
-            fleet.origin,
-        )
+    fleet = with_recordings(fleet, track, settings["data"])
     return Testbed.of(fleet, track, settings["protocol"]["name"], settings["quiet_hours"])
 
 

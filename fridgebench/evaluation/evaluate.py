@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -13,7 +13,7 @@ from fridgebench.engine import Engine, spread
 from fridgebench.errors import FridgeBenchError, ModelError
 from fridgebench.evaluation.causality import cut_points
 from fridgebench.evaluation.description import Task
-from fridgebench.evaluation.predictions import Predictions, ScoringJob, predict_all
+from fridgebench.evaluation.predictions import Prediction, Predictions, ScoringJob, predict_all
 from fridgebench.evaluation.result import FoldResult, Result
 from fridgebench.evaluation.settings import COMMON, Setting, all_settings
 from fridgebench.evaluation.testbed import Testbed
@@ -66,17 +66,24 @@ def evaluate(
         workers: score the fridges in so many processes, with the same result. By default in one.
     """
     testbed = Testbed.of(fleet, named_track(track), protocol, quiet_hours, folds)
-    progress = len(fleet) > _MOST_WITHOUT_A_BAR if progress is None else progress
-    may_fork = capabilities(model).forkable is True
-    if workers not in (None, 1) and not may_fork and any_was_edited():
-        edited = "A module was edited after it was imported, and workers would run its new code."
-        warnings.warn(f"{edited} One process does all the work.", stacklevel=2)
-        workers = None
-    with nullcontext() if workers is None else Engine(workers).spreading(may_fork):
-        result = evaluate_on(testbed, model, extra_settings, progress)
+    with spreading(model, workers):
+        result = evaluate_on(testbed, model, extra_settings, needs_a_bar(fleet, progress))
     if result.advice:
         warnings.warn(result.advice, stacklevel=2)
     return result
+
+
+def needs_a_bar(fleet: Fleet, progress: bool | None) -> bool:
+    return len(fleet) > _MOST_WITHOUT_A_BAR if progress is None else progress
+
+
+def spreading(model: Model, workers: int | None) -> AbstractContextManager[None]:
+    may_fork = capabilities(model).forkable is True
+    if workers not in (None, 1) and not may_fork and any_was_edited():
+        edited = "A module was edited after it was imported, and workers would run its new code."
+        warnings.warn(f"{edited} One process does all the work.", stacklevel=3)
+        workers = None
+    return nullcontext() if workers is None else Engine(workers).spreading(may_fork)
 
 
 def evaluate_on(
@@ -113,11 +120,7 @@ def evaluate_on(
             is_only_fold = fold == EVERY_FAULT
             fit = known[0] if known else fit_model(model, training, is_only_fold, is_pretrained)
             # Targets go first only so that a broken model fails early; their risks decide nothing.
-            jobs = [
-                ScoringJob(fit.model, fridge, learnable, settings, cut_points(fridge))
-                for fridge, learnable in testbed.seen("target", fold)
-            ]
-            predictions = {f.name: one for f, one in predict_all(jobs, advance).items()}
+            predictions = predict_targets(testbed, fold, fit.model, settings, advance)
             if known:
                 rules = known[1]
             else:
@@ -128,6 +131,21 @@ def evaluate_on(
     description = describe_model(fit, config)
     seconds = perf_counter() - started
     return Result(testbed.fleet, testbed.track, task, description, results, seconds)
+
+
+def predict_targets(
+    testbed: Testbed,
+    fold: str,
+    model: Model,
+    settings: Sequence[Setting],
+    advance: Callable[[], None] = lambda: None,
+    checks: bool = True,
+) -> dict[str, Mapping[str, Prediction]]:
+    jobs = [
+        ScoringJob(model, fridge, learnable, settings, cut_points(fridge) if checks else ())
+        for fridge, learnable in testbed.seen("target", fold)
+    ]
+    return {fridge.name: one for fridge, one in predict_all(jobs, advance).items()}
 
 
 def _validated(

@@ -12,9 +12,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fridgebench.data.fridge import Fridge
+from fridgebench.data.ground_truth import field_event_table, properties
 from fridgebench.errors import require_choice
 from fridgebench.evaluation.alert_tables import alert_table, prognosis_columns, risk_columns
 from fridgebench.evaluation.description import Run
+from fridgebench.evaluation.error_analysis import (
+    breakdown,
+    cause_table,
+    event_table,
+    false_alert_table,
+    likely_cause,
+)
 from fridgebench.evaluation.predictions import Prediction
 from fridgebench.evaluation.run_folder import (
     RESULT,
@@ -42,20 +50,13 @@ from fridgebench.metrics.thresholds import (
     operating_curve,
 )
 from fridgebench.models.description import ModelDescription
-from fridgebench.models.interface import RAW, Model, capabilities, model_name, networks_in
+from fridgebench.models.interface import Model, capabilities, model_name, networks_in
 from fridgebench.models.saving import SavedModel
 from fridgebench.models.sources import versions
 from fridgebench.reports.report import render_report, telling_fridges
 from fridgebench.reports.timelines import draw_risk
 from fridgebench.terminal import printable
 from fridgesim.outputs import SENSORS
-
-_USEFUL_RISK = 0.15  # a threshold-free score: several times that of noise
-_FEWEST_STEPS = 300
-_EVENT_COLUMNS = (
-    *("setting", "fridge", "fault_code", "degradation_start", "failure_start"),
-    *("detected", "first_alert", "lead_hours", "credit"),
-)
 
 
 class FoldResult(NamedTuple):
@@ -100,20 +101,25 @@ class Result(Testbed):
         # None stands for an infinite threshold, at which the model never alerts.
         levels = {k: r.threshold if math.isfinite(r.threshold) else None for k, r in rules.items()}
         curve = falling_thresholds(scored, self.protocol, self.judge(), quiet)
-        points = operating_curve(scored, self.protocol, self.judge(), quiet)
-        leads, merged = [point["mean_credit"] for point in points], len(tallies) != len(scored)
+        merged = len(tallies) != len(scored)
         return {
             **self.track_metrics(tallies),
             **all_metrics(tallies),
             "threshold": levels.get(EVERY_FAULT, levels),
             "quiet_hours": quiet.get(EVERY_FAULT, quiet),
             "threshold_curve": list(curve)[::-1],
-            "operating_curve": points,
-            "threshold_free_score": None if None in leads else fmean(leads),
+            **self.operating(setting),
             "calibration": None if merged else calibration(scored, self.protocol),
             "by_failures_seen": [] if merged else by_failures_seen(tallies, raised, self.protocol),
             **self._prognosis(setting),
         }
+
+    def operating(self, setting: str) -> Metrics:
+        quiet = {fold: one.rules[setting].quiet_hours for fold, one in self.by_fold.items()}
+        points = operating_curve(self.scored(setting), self.protocol, self.judge(), quiet)
+        leads = [point["mean_credit"] for point in points]
+        score = None if None in leads else fmean(leads)
+        return {"operating_curve": points, "threshold_free_score": score}
 
     @cached_property
     def advice(self) -> str | None:
@@ -121,26 +127,8 @@ class Result(Testbed):
         score = headline(self.tallies_in(ADAPTED))["warning_score"]
         if score is None or score > 0 or not networks_in(self.model):
             return None
-        reach = self.settings[ADAPTED]["threshold_free_score"] or 0.0
-        steps = getattr(self.model, "steps_trained", None)
-        if reach >= _USEFUL_RISK:
-            cause = (
-                f"Its threshold is the likely cause, as its threshold-free score is {reach:.2f}. "
-                "Choose it on more fridges, with FleetSpec(validation=30), and try "
-                "quiet_hours='auto'."
-            )
-        elif self.description.inputs == RAW:
-            cause = (
-                "Its input is the likely cause: raw readings mostly show when the compressor ran. "
-                "Try features=fridgebaselines.state_statistics with normalize=False."
-            )
-        elif isinstance(steps, int) and steps < _FEWEST_STEPS:
-            cause = f"It took only {steps} steps. Raise `epochs`, for {_FEWEST_STEPS} or more."
-        else:
-            cause = (
-                f"Its threshold-free score is {reach:.2f} too, so no threshold would help. Check "
-                "that its loss falls, and that its input shows the faults."
-            )
+        reach = self.operating(ADAPTED)["threshold_free_score"] or 0.0
+        cause = likely_cause(self.model, self.description.inputs, reach)
         return f"{model_name(self.model)} scores {score:z.2f}, and never alerting scores 0. {cause}"
 
     @property
@@ -213,20 +201,42 @@ class Result(Testbed):
 
     @property
     def events(self) -> pd.DataFrame:
-        """A row per setting and failure."""
-        rows = []
-        for setting in self._first.rules:
-            for one in self.tallies_in(setting):
-                for episode, alert, lead, credit in one.events:
-                    degraded, failed, alerted = (
-                        None if minute is None else one.fridge.timestamps(minute)[()]
-                        for minute in (episode.degradation_start, episode.failure_start, alert)
-                    )
-                    outcome = (alert is not None, alerted, None if alert is None else lead, credit)
-                    rows.append(
-                        (setting, one.fridge.name, episode.fault_code, degraded, failed, *outcome)
-                    )
-        return pd.DataFrame(rows, columns=list(_EVENT_COLUMNS))
+        """A row per setting and failure, with its `strength` and `shape` where they are known."""
+        return event_table(self._tallies, self.fleet.select("target"))
+
+    @cached_property
+    def false_alerts(self) -> pd.DataFrame:
+        """A row per setting and false alert, with the harmless events and sensor faults around it.
+
+        `during` names the kinds that were under way, `after` those that had ended within a day,
+        and `sensors` the sensors that they hit.
+        """
+        raised = {setting: self.raised(setting) for setting in self._first.rules}
+        return false_alert_table(raised, self._watched, self.protocol)
+
+    def by(self, name: str, bins: int = 4) -> pd.DataFrame:
+        """The metrics by a property of the fridge, such as "voltage_v", or of the failure.
+
+        Those of a failure are "fault_code", "strength", "shape" and "degradation_days". A number
+        with more values than `bins` is cut into so many ranges.
+        """
+        return breakdown(self._tallies, self.events, self._properties(), name, bins)
+
+    @property
+    def _tallies(self) -> dict[str, list[Tally]]:
+        return {setting: self.tallies_in(setting) for setting in self._first.rules}
+
+    @property
+    def _watched(self) -> list[Fridge]:
+        """The targets whose false alerts count, as the model saw them."""
+        copies = self.fleet.origin.get("planted", ())
+        return [self.track.visible(f) for f in self.fleet.select("target") if f.name not in copies]
+
+    def _properties(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"fridge": one.fridge.name, "years": one.years, **properties(one.fridge)}
+            for one in self.tallies_in(COMMON)
+        )
 
     @property
     def model(self) -> Model:
@@ -291,7 +301,10 @@ class Result(Testbed):
         folder.mkdir(parents=True, exist_ok=True)
         move_aside(folder)
         write_table(folder / "alerts.csv", self.alerts)
-        write_table(folder / "events.csv", self.events)
+        write_table(folder / "events.csv", events := self.events)
+        write_table(folder / "false_alerts.csv", self.false_alerts)
+        write_table(folder / "field_events.csv", field_event_table(self._watched))
+        write_table(folder / "fridges.csv", self._properties())
         write_long_table(folder / "risks.csv", self.risk_columns())
         models = {fold: self._saved(one) for fold, one in self.by_fold.items()}
         content = {**self.to_dict(), "model_saved": save_models(models, folder)}
@@ -299,14 +312,17 @@ class Result(Testbed):
         if self.coefficients is not None:
             write_table(folder / "coefficients.csv", self.coefficients)
         shown = ADAPTED if content["adapts"] else COMMON
-        details = self._risk_plots(shown), self.cases(shown), self.coefficients
+        failures, false = (one[one["setting"] == shown] for one in (events, self.false_alerts))
+        errors = failures, cause_table(false, self._watched, self.protocol)
+        details = self._risk_plots(shown), self.cases(shown), self.coefficients, *errors
         write_atomically(folder / "report.html", render_report(content, shown, *details))
 
     def _saved(self, one: FoldResult) -> SavedModel:
         common, adapted = one.rules[COMMON], one.rules[ADAPTED]
         quiet = (adapted if capabilities(one.model).adapts_in_monitor else common).quiet_hours
         sensors = self.track.sensors or SENSORS
-        return SavedModel(one.model, common.threshold, sensors, adapted.threshold, quiet)
+        rules = {setting: rule[:2] for setting, rule in one.rules.items()}
+        return SavedModel(one.model, common.threshold, sensors, adapted.threshold, quiet, rules)
 
     def _risk_plots(self, setting: str) -> Iterator[partial[Figure]]:
         """A plot for each telling target, in each fold that scores one of its failures."""

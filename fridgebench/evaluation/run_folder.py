@@ -1,5 +1,6 @@
 """A run's folder. An earlier run in it is moved aside, never overwritten."""
 
+import math
 import os
 import sys
 import time
@@ -20,6 +21,7 @@ from fridgebench.data.episodes import Episode
 from fridgebench.data.fridge import Fridge
 from fridgebench.errors import FridgeBenchError, require_choice
 from fridgebench.evaluation.description import Run, Task
+from fridgebench.evaluation.error_analysis import OF_A_FAILURE, breakdown
 from fridgebench.files import PathLike, read_document, visible_folders
 from fridgebench.io.roots.yaml_files import read_yaml
 from fridgebench.metrics.alerts import QUIET_HOURS, quiet_choices
@@ -28,12 +30,16 @@ from fridgebench.metrics.tally import EVERY_FAULT, Event, Tally
 from fridgebench.models.description import ModelDescription, settings_in
 from fridgebench.models.saving import MODEL_FOLDER, SavedModel, save_model
 from fridgebench.terminal import warn
+from fridgesim.outputs import HOUR
 
 RESULT_VERSION = 1
 _EPOCH, _NO_SAMPLES = datetime(1970, 1, 1), np.zeros((0, 0), np.float32)
-_TIMES = ["timestamp", "degradation_start", "failure_start", "first_alert"]
+_TIMES = ["timestamp", "degradation_start", "failure_start", "first_alert", "start", "end"]
+_TEXTS = ("setting", "fridge", "fault_code", "held_out", "diagnosis", "kind", "sensor")
 RESULT, ERROR = "result.json", "error.txt"
 CONFIGS, PENDING_CONFIGS = ".hydra", ".hydra-unfinished"
+STUDY = ("study.csv", "study.png")
+_GROUND_TRUTH = ("false_alerts.csv", "field_events.csv", "fridges.csv")
 _OUTPUTS = (
     RESULT,
     "alerts.csv",
@@ -42,6 +48,8 @@ _OUTPUTS = (
     "coefficients.csv",
     "report.html",
     MODEL_FOLDER,
+    *_GROUND_TRUTH,
+    *STUDY,
 )
 _STARTED = time.time()
 _PATIENCE_SECONDS = 60
@@ -102,6 +110,25 @@ class StoredResult:
         """A row per setting, target and hour."""
         return self._table("risks.csv")
 
+    @property
+    def false_alerts(self) -> pd.DataFrame:
+        """A row per setting and false alert, with the events around it."""
+        return self._table("false_alerts.csv", "during", "after", "sensors")
+
+    @property
+    def field_events(self) -> pd.DataFrame:
+        """The targets' harmless events and sensor faults."""
+        return self._table("field_events.csv")
+
+    def by(self, name: str, bins: int = 4) -> pd.DataFrame:
+        """The metrics by a property of the fridge or of the failure."""
+        tallies = {setting: self.tallies_in(setting) for setting in self.settings}
+        is_older = not (self.folder / "fridges.csv").exists() and name in OF_A_FAILURE
+        fridges = (
+            pd.DataFrame(columns=["fridge", "years"]) if is_older else self._table("fridges.csv")
+        )
+        return breakdown(tallies, self.events, fridges, name, bins)
+
     def tallies_in(self, setting: str) -> list[Tally]:
         """As much of them as a comparison needs. The track's class is not needed, nor run."""
         metrics = self.settings[require_choice("setting", setting, self.settings)]
@@ -117,7 +144,13 @@ class StoredResult:
                 )
             minutes = (rows["failure_start"] - _EPOCH) // timedelta(minutes=1)
             episodes = [Episode(minute, minute) for minute in minutes]
-            events = [Event(e, None, 0, c) for e, c in zip(episodes, rows["credit"], strict=True)]
+            outcomes = zip(episodes, rows["lead_hours"], rows["credit"], strict=True)
+            events = [
+                Event(e, None, 0, credit)
+                if math.isnan(lead)
+                else Event(e, e.failure_start - round(lead * HOUR), lead, credit)
+                for e, lead, credit in outcomes
+            ]
             stand_in = Fridge(name, "target", _EPOCH, (), _NO_SAMPLES, episodes)
             build = self._builds.get(name)
             tallies.append(Tally(stand_in, events, own["false_alerts"], 0, years, cost, build))
@@ -130,10 +163,14 @@ class StoredResult:
             return dict(self.document.get("builds", {}))
         return {str(name): str(rows) for name, rows in self.risks["fridge"].value_counts().items()}
 
-    def _table(self, name: str) -> pd.DataFrame:
+    def _table(self, name: str, *texts: str) -> pd.DataFrame:
+        if name in _GROUND_TRUTH and not (self.folder / name).exists():
+            raise FridgeBenchError(
+                f"{self.folder} has no {name}, which earlier releases did not write. Run it again."
+            )
         try:
-            texts = dict.fromkeys(("setting", "fridge", "fault_code", "held_out", "diagnosis"), str)
-            table = pd.read_csv(self.folder / name, converters=texts)
+            table = pd.read_csv(self.folder / name, converters=dict.fromkeys(_TEXTS + texts, str))
+            table = table.fillna(dict.fromkeys(_TEXTS + texts, ""))
             times = table.columns.intersection(_TIMES)
             return table.assign(
                 **{key: pd.to_datetime(table[key]).dt.as_unit("s") for key in times}

@@ -15,7 +15,7 @@ from fridgebench.io.tables.writing import write_table
 from fridgebench.leaderboard.board import DIVISIONS, MORE_FRIDGES, OWN_FRIDGES, Board, BySeed
 from fridgebench.leaderboard.entries import Entry
 from fridgebench.leaderboard.latex import CSV_VERSION
-from fridgebench.leaderboard.ranking import AVERAGED, Row, rank
+from fridgebench.leaderboard.ranking import Row, rank
 from fridgebench.leaderboard.text import (
     BY_FAULT,
     GAINS,
@@ -27,6 +27,7 @@ from fridgebench.leaderboard.text import (
     Opener,
     markdown,
 )
+from fridgebench.metrics.detection import AVERAGED
 from fridgebench.metrics.intervals import Interval, paired_difference
 from fridgebench.models.description import NOT_STATED
 from fridgebench.models.interface import NO_SENSORS

@@ -3,16 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from statistics import fmean
 
 import numpy as np
 
 from fridgebench.leaderboard.board import BySeed
 from fridgebench.leaderboard.entries import Entry
-from fridgebench.metrics.detection import Metrics, by_fault_type, headline
-from fridgebench.metrics.intervals import Interval, intervals, paired_difference
-
-AVERAGED = ("warning_score", "detection_rate", "false_alerts", "mean_lead_hours")
+from fridgebench.metrics.detection import Metrics, mean_metrics
+from fridgebench.metrics.intervals import Interval, paired_difference
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class Row:
 def rank(scored: Sequence[tuple[Entry, BySeed]]) -> list[Row]:
     """The rows of one track and setting, best first. Equal scores share a rank."""
     tallies = dict(scored)
-    metrics = {entry.name: _mean_metrics(seeds) for entry, seeds in scored}
+    metrics = {entry.name: mean_metrics(seeds) for entry, seeds in scored}
 
     def score(entry: Entry) -> float:
         found = metrics[entry.name]["warning_score"]
@@ -63,21 +60,3 @@ def rank(scored: Sequence[tuple[Entry, BySeed]]) -> list[Row]:
         leads_next = is_behind(following[0], entry) if following else None
         rows.append(Row(entry, place if entry in ranked else None, own, trails, leads_next))
     return rows
-
-
-def _mean_metrics(seeds: BySeed) -> Metrics:
-    per_seed = [headline(tallies) for tallies in seeds]
-    pooled = [tally for tallies in seeds for tally in tallies]
-    counted, years = headline(pooled), sum(tally.years for tally in pooled)
-    credits = [event.credit for tally in pooled for event in tally.events]
-    known = {name: [one[name] for one in per_seed if one[name] is not None] for name in AVERAGED}
-    return {
-        **{name: fmean(values) if values else None for name, values in known.items()},
-        "median_lead_hours": counted["median_lead_hours"],
-        "failures": counted["failures"],
-        "detected": counted["detected"],
-        **intervals(seeds),
-        "false_alerts_per_fridge_year": counted["false_alerts"] / years if years else None,
-        "mean_credit": fmean(credits) if credits else None,
-        "by_fault_type": by_fault_type(pooled),
-    }

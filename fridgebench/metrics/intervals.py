@@ -36,6 +36,7 @@ def intervals(seeds: Seeds) -> dict[str, dict[str, Any]]:
     methods = {
         "detection_rate": (_detection_rate, sample.failures, _FEWEST, "a failure"),
         "warning_score": (_warning_score, sample.failures, _FEWEST, "a failure"),
+        "mean_credit": (_mean_credit, sample.failures, _FEWEST, "a failure"),
         "false_alerts": (_false_alerts, sample.years, _FEWEST, "time to alert in"),
         "false_alerts_per_fridge_year": (_yearly_alerts, sample.years, _FEWEST, "time to alert in"),
         "mean_lead_hours": (_mean_lead, sample.detected, _FEWEST, "a detection"),
@@ -128,6 +129,10 @@ def _alert_rate(sample: Sample, rate: Ratio, exposures: Grid) -> tuple[float, fl
 def _detection_rate(sample: Sample) -> tuple[float, float]:
     rate = sample.mean_ratio(sample.detected, sample.failures)
     return _share(rate, sample.each_record_once(sample.failures))
+
+
+def _mean_credit(sample: Sample) -> tuple[float, float]:
+    return _share(sample.ratio(sample.credit, sample.failures), _COUNTLESS)
 
 
 def _warning_score(sample: Sample) -> tuple[float, float]:

@@ -20,6 +20,7 @@ from fridgebench.reports.curves import (
     draw_threshold_curves,
 )
 from fridgebench.reports.drawing import data_url, render_page
+from fridgebench.reports.studies import draw_causes, draw_failures
 from fridgebench.reports.tables import Table, metric_table
 
 MOST_PLOTS = 60
@@ -59,8 +60,10 @@ def render_report(
     risk_plots: Iterator[partial[Figure]],
     cases: Sequence[Case],
     coefficients: pd.DataFrame | None,
+    failures: pd.DataFrame,
+    causes: pd.DataFrame,
 ) -> str:
-    """`content` is that of `result.json`; the plots and cases are of the setting `shown`."""
+    """`content` is that of `result.json`; the other arguments are of the setting `shown`."""
     settings, plots = tables.distinct_settings(content), list(islice(risk_plots, MOST_PLOTS))
     calibrated = any(metrics["calibration"] for metrics in settings.values())
     diagnosis = settings[shown].get("diagnosis")
@@ -89,6 +92,10 @@ def render_report(
         confusion=diagnosis and tables.confusion_table(diagnosis["confusion"]),
         life=data_url(draw_life(cases)) if "remaining_life" in settings[shown] else None,
         shown=shown,
+        failures=data_url(draw_failures(failures)) if len(failures) else None,
+        false_alerts=tables.number("false_alerts", false := settings[shown]["false_alerts"]),
+        has_events=len(causes) > 1,
+        causes=data_url(draw_causes(causes)) if false and len(causes) > 1 else None,
         risk_plots=list(spread(_titled_url, plots)),
         has_all_plots=len(settings[shown]["by_fridge"]) <= _MOST_FRIDGES
         and len(plots) < MOST_PLOTS,

@@ -17,7 +17,12 @@ class Draws:
     """
 
     def __init__(self, *labels: object) -> None:
+        self._labels = labels
         self._next = random.Random("/".join(map(str, labels))).random
+
+    def fork(self, *labels: object) -> "Draws":
+        """An independent stream, which takes no draw from this one."""
+        return Draws(*self._labels, *labels)
 
     def uniform(self, low: float, high: float) -> float:
         return low + (high - low) * self._next()

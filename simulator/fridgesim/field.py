@@ -4,7 +4,7 @@ The defaults are judgements of what is plausible, not measurements; docs/tracks.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from fridgesim.config import FridgeConfig
@@ -44,13 +44,36 @@ class FieldConditions(Checked):
                 self._within(**{name: (0, 1 if name == "gain_drift" else 1000)})
 
 
+HARMLESS_RATES = ("warm_loads", "holidays", "set_point_changes", "power_cuts")
+SENSOR_RATES = ("logger_dropouts", "sensor_dropouts", "stuck_values")
+DRIFTS = ("offset_drift_c", "gain_drift")
+CONDITIONS = (*HARMLESS_RATES, *SENSOR_RATES, *DRIFTS)
+UNDISTURBED = replace(FieldConditions(), **dict.fromkeys(CONDITIONS, 0.0))  # type: ignore[arg-type]
+_LOST_MINUTES = {
+    "logger_dropouts": (10, 12 * HOUR),
+    "sensor_dropouts": (10, 2 * DAY),
+    "stuck_values": (HOUR, DAY),
+}
+
+
+class Variation(NamedTuple):
+    """One factor at another value. Unlike other `FieldConditions`, it redraws nothing else."""
+
+    factor: str
+    value: float
+
+
 class Event(NamedTuple):
-    """A harmless event. `kind` names the field of the situation that it sets to `amount`."""
+    """`kind` names the field of the situation that it sets to `amount`, unless a sensor is lost."""
 
     kind: str
     start: int
     end: int
     amount: float
+
+
+EventLog = dict[tuple[str, str], list[Event]]
+"""The harmless events and sensor faults, by their rate's name and their sensor, if any."""
 
 
 def arrivals(draws: Draws, per_year: float, minutes: int) -> Iterator[int]:
@@ -84,17 +107,55 @@ def schedule_field_failures(
 
 
 def schedule_events(config: FridgeConfig, field: FieldConditions, seed: int) -> list[Event]:
-    draws = Draws(seed, config.name, "events")
-    end = config.minutes
-    events = []
-    for start in arrivals(draws, field.warm_loads, end):
-        minutes = draws.integer(30, 120)
-        events.append(Event("heat_c", start, start + minutes, draws.uniform(2, 8) / minutes))
-    for start in arrivals(draws, field.holidays, end):
-        events.append(Event("away", start, start + draws.integer(3, 14) * DAY, True))
-    for start in arrivals(draws, field.set_point_changes, end):
-        shift_c = draws.choice([-2.0, -1.0, 1.0, 2.0])
-        events.append(Event("set_point_c", start, start + draws.integer(7, 60) * DAY, shift_c))
-    for start in arrivals(draws, field.power_cuts, end):
-        events.append(Event("unpowered", start, start + round(draws.log_uniform(10, 240)), True))
+    return harmless(event_log(config, field, seed))
+
+
+def harmless(log: EventLog) -> list[Event]:
+    return [event for rate in HARMLESS_RATES for event in log[rate, ""]]
+
+
+def event_log(
+    config: FridgeConfig, field: FieldConditions, seed: int, variation: Variation | None = None
+) -> EventLog:
+    def stream(label: str) -> Draws:
+        return Draws(seed, config.name, label)
+
+    shared = stream("events")  # every fleet's values depend on the order of these four
+    streams = {(rate, ""): shared for rate in HARMLESS_RATES}
+    streams["logger_dropouts", ""] = stream("logger dropouts")
+    for sensor in config.sensors:
+        streams["sensor_dropouts", sensor] = stream(f"dropouts {sensor}")
+        streams["stuck_values", sensor] = stream(f"stuck {sensor}")
+    return {
+        (rate, sensor): _events(rate, draws, config.minutes, field, variation)
+        for (rate, sensor), draws in streams.items()
+    }
+
+
+def _events(
+    rate: str, draws: Draws, minutes: int, field: FieldConditions, variation: Variation | None
+) -> list[Event]:
+    """A varied rate thins the events, or adds to them. Those of a lower rate are always kept."""
+    per_year = getattr(field, rate)
+    events = [_event(rate, draws, start) for start in arrivals(draws, per_year, minutes)]
+    if variation is None or variation.factor != rate:
+        return events
+    thinning, more = draws.fork(rate, "thinning"), draws.fork(rate, "more")
+    events = [event for event in events if thinning.uniform(0, per_year) < variation.value]
+    while (per_year := per_year + more.exponential(YEAR / minutes)) < variation.value:
+        events.append(_event(rate, more, more.integer(0, minutes - 1)))
     return events
+
+
+def _event(rate: str, draws: Draws, start: int) -> Event:
+    if rate == "warm_loads":
+        minutes = draws.integer(30, 120)
+        return Event("heat_c", start, start + minutes, draws.uniform(2, 8) / minutes)
+    if rate == "holidays":
+        return Event("away", start, start + draws.integer(3, 14) * DAY, True)
+    if rate == "set_point_changes":
+        shift_c = draws.choice([-2.0, -1.0, 1.0, 2.0])
+        return Event("set_point_c", start, start + draws.integer(7, 60) * DAY, shift_c)
+    if rate == "power_cuts":
+        return Event("unpowered", start, start + round(draws.log_uniform(10, 240)), True)
+    return Event(rate, start, start + round(draws.log_uniform(*_LOST_MINUTES[rate])), True)

@@ -40,6 +40,11 @@ SENSORS = tuple(OUTPUTS)
 OPTIONAL_SENSORS = tuple(name for name, output in OUTPUTS.items() if output.optional)
 COMPARTMENT_SENSORS = ("temp_fridge_c", "temp_freezer_c")
 RUNNING_TOTALS = ("energy_kwh", "door_open_count")
+ANALOGUE_SENSORS = tuple(
+    name
+    for name, output in OUTPUTS.items()
+    if output.unit not in ("on/off", "min") and name not in (*RUNNING_TOTALS, "duty_cycle")
+)
 
 HOUR = 60
 DAY = 24 * HOUR

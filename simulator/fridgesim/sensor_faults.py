@@ -6,10 +6,9 @@ from numpy.typing import NDArray
 from fridgesim.compiling import cached
 from fridgesim.config import FridgeConfig
 from fridgesim.draws import Draws
-from fridgesim.field import FieldConditions, arrivals
-from fridgesim.outputs import DAY, HOUR, OUTPUTS, RUNNING_TOTALS, YEAR
+from fridgesim.field import EventLog, FieldConditions
+from fridgesim.outputs import ANALOGUE_SENSORS, DAY, OUTPUTS, YEAR
 
-_DIGITAL_UNITS = ("on/off", "min", "count")
 _DRIFT_STEP = 30 * DAY
 
 
@@ -34,23 +33,16 @@ class SensorFault:
     """One sensor's faults, applied to consecutive chunks of its column."""
 
     def __init__(
-        self, config: FridgeConfig, field: FieldConditions, seed: int, sensor: str
+        self, config: FridgeConfig, field: FieldConditions, seed: int, sensor: str, log: EventLog
     ) -> None:
-        def spans(label: str, per_year: float, least: int, most: int) -> list[tuple[int, int]]:
-            draws = Draws(seed, config.name, label)
-            starts = arrivals(draws, per_year, config.minutes)
-            return [(start, start + round(draws.log_uniform(least, most))) for start in starts]
-
         self._output = OUTPUTS[sensor]
-        self._stuck = spans(f"stuck {sensor}", field.stuck_values, HOUR, DAY)
+        self._stuck = log["stuck_values", sensor]
         self._held: dict[int, np.float32] = {}
-        self._dropouts = spans("logger dropouts", field.logger_dropouts, 10, 12 * HOUR)
-        self._dropouts += spans(f"dropouts {sensor}", field.sensor_dropouts, 10, 2 * DAY)
+        self._dropouts = log["logger_dropouts", ""] + log["sensor_dropouts", sensor]
 
         # Drift is a random walk with a step every 30 days, joined by straight lines.
         self._is_temperature = self._output.unit == "°C"
-        self._drifts = self._output.unit not in _DIGITAL_UNITS
-        self._drifts &= sensor not in (*RUNNING_TOTALS, "duty_cycle")
+        self._drifts = sensor in ANALOGUE_SENSORS
         per_year = field.offset_drift_c if self._is_temperature else field.gain_drift
         draws = Draws(seed, config.name, f"drift {sensor}")
         knots = range(0, config.minutes + _DRIFT_STEP, _DRIFT_STEP)
@@ -61,11 +53,11 @@ class SensorFault:
         last = first + len(column)
         if self._drifts:
             _drift(column, first, self._walk, self._is_temperature, 10.0**self._output.decimals)
-        for start, end in self._stuck:
+        for _, start, end, _ in self._stuck:
             if first <= start < last:
                 self._held[start] = column[start - first]
             if start < last and end > first:
                 column[max(start - first, 0) : end - first] = self._held[start]
-        for start, end in self._dropouts:
+        for _, start, end, _ in self._dropouts:
             if start < last and end > first:
                 column[max(start - first, 0) : end - first] = np.nan

@@ -1,7 +1,7 @@
 """Running one refrigerator: a configuration in, arrays out."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -10,7 +10,16 @@ from numpy.typing import NDArray
 from fridgesim.annotations import annotate
 from fridgesim.config import FridgeConfig
 from fridgesim.faults import FAULT_CODES, Failure
-from fridgesim.field import FieldConditions, schedule_events, schedule_field_failures
+from fridgesim.field import (
+    CONDITIONS,
+    DRIFTS,
+    UNDISTURBED,
+    FieldConditions,
+    Variation,
+    event_log,
+    harmless,
+    schedule_field_failures,
+)
 from fridgesim.outputs import OUTPUTS, SENSORS
 from fridgesim.schedule import schedule_defrosts, schedule_failures
 from fridgesim.validation import ConfigError, require, require_known
@@ -74,6 +83,7 @@ def simulate_chunks(
     failures: Sequence[Failure],
     field: FieldConditions | None = None,
     chunk_minutes: int = CHUNK_MINUTES,
+    variation: Variation | None = None,
 ) -> Iterator[NDArray[np.float32]]:
     """Yield the rows of a simulation a chunk at a time, in bounded memory."""
     # Importing Numba takes a while, and configurations are useful without it.
@@ -85,7 +95,11 @@ def simulate_chunks(
     _check_request(config, seed, field)
     check_failures(failures, FAULT_CODES)
     require(chunk_minutes >= 1, f"chunk_minutes must be 1 or more, not {chunk_minutes}.")
-    sensors = config.sensors
+    if variation and variation.factor in CONDITIONS:
+        field = field or UNDISTURBED
+        if variation.factor in DRIFTS:  # it scales the same random walk
+            field = replace(field, **{variation.factor: variation.value})  # type: ignore[arg-type]
+    sensors, log = config.sensors, event_log(config, field, seed, variation) if field else {}
     row = np.zeros(1, state.ROW)
     carried = (
         state.parameters(config),
@@ -93,7 +107,7 @@ def simulate_chunks(
         day_of_noise(state.frequent_noise(config)),
         state.failure_table(failures, FAULT_CODES),
         np.array([*schedule_defrosts(config, seed), state.NEVER], np.int64),
-        state.situation_table(schedule_events(config, field, seed) if field else []),
+        state.situation_table(harmless(log) if field else []),
         state.initial_state(config),
         np.zeros(config.duty_window_min, np.int8),
         row,
@@ -101,7 +115,7 @@ def simulate_chunks(
         np.array([SENSORS.index(name) for name in sensors], np.uint64),
         np.array([10.0 ** OUTPUTS[name].decimals for name in sensors]),
     )
-    faults = [SensorFault(config, field, seed, name) for name in sensors] if field else []
+    faults = [SensorFault(config, field, seed, name, log) for name in sensors] if field else []
     for first in range(0, config.minutes, chunk_minutes):
         chunk = np.empty((min(chunk_minutes, config.minutes - first), len(sensors)), np.float32)
         run_minutes(first, chunk, *carried)
@@ -135,7 +149,7 @@ def check_failures(failures: Sequence[Failure], codes: Sequence[str]) -> None:
             f"{failure} must degrade, fail and end in that order, after the failure before it.",
         )
         require(
-            0 < failure.strength <= 1 and failure.shape > 0,
-            f"{failure} needs a strength above 0 and up to 1, and a shape above 0.",
+            0 <= failure.strength <= 1 and failure.shape > 0,
+            f"{failure} needs a strength from 0 to 1, and a shape above 0.",
         )
         repaired = failure.failure_end

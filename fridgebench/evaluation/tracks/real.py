@@ -12,6 +12,7 @@ from numpy.random import RandomState
 from fridgebench.data.episodes import Episode
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge
+from fridgebench.data.ground_truth import INJECTED
 from fridgebench.data.readings import FIRST_WEEK
 from fridgebench.errors import FridgeBenchError, require_whole
 from fridgebench.evaluation.tracks.fault_injection import (
@@ -134,7 +135,7 @@ class Real(Track):
                 injected, repair = injector.scaled(), end + 1
             else:  # a failure that took any time would show in `Readings.running`
                 injected, repair = injector.metered(RandomState(draws.integer(0, 2**31))), end
-            failure = Episode(end, repair, onset, code, "Injected", f"{strength:g}")
+            failure = Episode(end, repair, onset, code, INJECTED, f"{strength:g}")
             yield _with_power(record, f"{stem} {number} {label}", injected, failure)
 
 

@@ -2,7 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from functools import cached_property, partial
@@ -15,7 +16,15 @@ from numpy.typing import NDArray
 
 from fridgebench.data.episodes import Episode
 from fridgebench.data.fleet import Fleet
-from fridgebench.data.fridge import Fridge, SampleSource, check_new_name, with_provenance
+from fridgebench.data.fridge import (
+    Fridge,
+    Provenance,
+    SampleSource,
+    check_new_name,
+    with_provenance,
+    with_samples,
+)
+from fridgebench.data.ground_truth import planned_failures, recipe_of
 from fridgebench.data.store import write_manifest, write_samples
 from fridgebench.engine import Engine
 from fridgebench.errors import FridgeBenchError
@@ -24,29 +33,20 @@ from fridgebench.io.roots.spec import Member, Recipe
 from fridgebench.terminal import progress_bar
 from fridgesim import FieldConditions, HouseholdConfig
 from fridgesim.faults import FAULTS, HOUSEHOLD_FAULTS, Failure
-from fridgesim.household.life import plan_household_failures
+from fridgesim.field import Variation
 from fridgesim.household.simulation import household_chunks
-from fridgesim.simulation import plan_failures, simulate_chunks
+from fridgesim.simulation import simulate_chunks
 
 
-class _Simulation(SampleSource):
-    """One fridge's planned failures, and its samples, which are simulated at each use."""
+class ComputedSamples(SampleSource):
+    """Samples that are worked out at each use, unless they are `held`."""
 
-    def __init__(self, member: Member, seed: int, field: FieldConditions | None) -> None:
-        self.member, self.seed, self.field = member, seed, field
-        config, self.minutes = member.config, member.config.minutes
+    def __init__(self, minutes: int, columns: int) -> None:
+        self.minutes, self.shape = minutes, (minutes, columns)
         self.held: NDArray[np.float32] | None = None
-        self.shape = (config.minutes, len(config.sensors))
-        self.failures: Sequence[Failure] = (
-            plan_household_failures(config, seed)
-            if isinstance(config, HouseholdConfig)
-            else plan_failures(config, seed, field)
-        )
 
-    def chunks(self) -> Iterator[NDArray[np.float32]]:
-        if isinstance(config := self.member.config, HouseholdConfig):
-            return household_chunks(config, self.seed, self.failures)
-        return simulate_chunks(config, self.seed, self.failures, self.field)
+    @abstractmethod
+    def chunks(self) -> Iterator[NDArray[np.float32]]: ...
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "held": None}
@@ -66,6 +66,30 @@ class _Simulation(SampleSource):
             samples[filled : filled + len(chunk)] = chunk
             filled += len(chunk)
         return samples
+
+
+class _Simulation(ComputedSamples):
+    def __init__(
+        self,
+        member: Member,
+        seed: int,
+        field: FieldConditions | None,
+        variation: Variation | None = None,
+    ) -> None:
+        super().__init__(member.config.minutes, len(member.config.sensors))
+        self.member, self.seed, self.field, self.variation = member, seed, field, variation
+
+    @property
+    def failures(self) -> list[Failure]:
+        """Not kept, as a model holds its fridges."""
+        return planned_failures(self.member.config, self.seed, self.field, self.variation)
+
+    def chunks(self) -> Iterator[NDArray[np.float32]]:
+        if isinstance(config := self.member.config, HouseholdConfig):
+            return household_chunks(config, self.seed, self.failures)
+        return simulate_chunks(
+            config, self.seed, self.failures, self.field, variation=self.variation
+        )
 
     def fridge(self, samples: NDArray[np.float32] | SampleSource) -> Fridge:
         config, split = self.member
@@ -101,6 +125,12 @@ def lazy_fridge(member: Member, seed: int, field: FieldConditions | None = None)
     return simulation.fridge(simulation)
 
 
+def resimulated(fridge: Fridge, made: Provenance, variation: Variation) -> Fridge:
+    config, field = recipe_of(made)
+    simulation = _Simulation(Member(config, fridge.split), made.seed, field, variation)
+    return with_samples(fridge, simulation, variation)
+
+
 def lazy_fleet(recipe: Recipe) -> Fleet:
     fridges = (lazy_fridge(member, recipe.seed, recipe.field) for member in recipe.members)
     return Fleet(fridges, recipe.origin())
@@ -109,7 +139,7 @@ def lazy_fleet(recipe: Recipe) -> Fleet:
 @contextmanager
 def holding(fridges: Iterable[Fridge], most_bytes: float) -> Iterator[bool]:
     """Keep the samples of as many lazy fridges as fit, for work that reads each several times."""
-    lazy = [f._source for f in fridges if isinstance(f._source, _Simulation)]
+    lazy = [f._source for f in fridges if isinstance(f._source, ComputedSamples)]
     lazy = [one for one in lazy if one.held is None]
     totals = accumulate(4 * math.prod(one.shape) for one in lazy)
     kept = [one for one, total in zip(lazy, totals, strict=True) if total <= most_bytes]
@@ -124,7 +154,7 @@ def holding(fridges: Iterable[Fridge], most_bytes: float) -> Iterator[bool]:
 
 def remember_digest(fridge: Fridge, digest: str | None) -> None:
     """Spare a lazy fridge the simulation for its digest, which another process has worked out."""
-    if digest and isinstance(fridge._source, _Simulation):
+    if digest and isinstance(fridge._source, ComputedSamples):
         fridge._source.sha256 = digest
 
 

@@ -3,7 +3,8 @@
 import hashlib
 import math
 from collections import Counter, OrderedDict, defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
@@ -36,6 +37,7 @@ class SavedModel:
     """A fitted common (source-only) model, with its threshold and its track's sensors.
 
     `adapted_threshold` is that of the adapted setting, for a model that adapts in the monitor.
+    `rules` has each setting's threshold and quiet hours; earlier releases did not save them.
     """
 
     model: Model
@@ -43,6 +45,7 @@ class SavedModel:
     sensors: tuple[str, ...] = SENSORS
     adapted_threshold: float | None = None
     quiet_hours: float = 24
+    rules: Mapping[str, tuple[float, float]] = field(default_factory=dict, compare=False)
 
     def score(self, readings: Readings) -> NDArray[np.float64]:
         """One risk per whole hour."""
@@ -68,18 +71,28 @@ def save_model(saved: SavedModel, folder: Path) -> None:
     write_atomically(folder / _ARRAYS, content)
     document = {
         "class": kind,
-        "threshold": saved.threshold if math.isfinite(saved.threshold) else None,
+        "threshold": _level(saved.threshold),
+        "rules": {name: [_level(level), quiet] for name, (level, quiet) in saved.rules.items()},
         "sensors": saved.sensors,
         "arrays_sha256": hashlib.sha256(content).hexdigest(),
         "state": state,
     }
     if offered.adapts_in_monitor and (adapted := saved.adapted_threshold) is not None:
-        document["adapted_threshold"] = adapted if math.isfinite(adapted) else None
+        document["adapted_threshold"] = _level(adapted)
     version = max(encoder.version, getattr(saved.model, "_format_version", 1))
     if saved.quiet_hours != SavedModel.quiet_hours:
         document["quiet_hours"], version = saved.quiet_hours, max(version, 3)
     write_document(folder / _DOCUMENT, "model", version, document)
     _warn_unless_it_opens(folder)
+
+
+def _level(threshold: float) -> float | None:
+    """JSON has no infinity."""
+    return threshold if math.isfinite(threshold) else None
+
+
+def _threshold(level: Any) -> float:
+    return math.inf if level is None else float(level)
 
 
 def _warn_unless_it_opens(folder: Path) -> None:
@@ -117,10 +130,11 @@ def load_model(path: PathLike) -> SavedModel:
             model = cast(Any, kind).__new__(kind)
             model.__dict__.update(state)
         alerting: dict[str, Any] = {
-            key: math.inf if document[key] is None else float(document[key])
+            key: _threshold(document[key])
             for key in {"threshold"} | document.keys() & {"adapted_threshold", "quiet_hours"}
         }
-        return SavedModel(model, sensors=tuple(document["sensors"]), **alerting)
+        rules = {k: (_threshold(at), float(h)) for k, (at, h) in document.get("rules", {}).items()}
+        return SavedModel(model, sensors=tuple(document["sensors"]), rules=rules, **alerting)
     except FridgeBenchError:
         raise
     except (*_DAMAGE, safetensors.SafetensorError):

@@ -1,7 +1,6 @@
 """What happens around a household fridge, hour by hour, and when its faults come."""
 
 import math
-from collections.abc import Iterator
 from datetime import datetime
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from fridgesim.draws import Draws
 from fridgesim.faults import Failure
-from fridgesim.field import arrivals
+from fridgesim.field import Event, arrivals
 from fridgesim.household.config import HouseholdConfig
 from fridgesim.outputs import HOUR
 
@@ -36,18 +35,24 @@ DEGRADATIONS = {
     "THERMO_STUCK": (0.7, (1, 3)),
     "START_RELAY": (0.7, (0.5, 1.5)),
 }
+# By rate: the label of its random stream, and the field of `HOURLY` that it changes.
+_EVENTS = {
+    "warm_loads": ("warm loads", "load_w"),
+    "holidays": ("holidays", "room_c"),
+    "dial_turns": ("dial", "dial_c"),
+    "boosts": ("boost", "boost"),
+    "doors_ajar": ("ajar", "ajar"),
+    "power_cuts": ("unpowered", "unpowered"),
+}
+_SWITCHED_HOURS = {"boosts": (3, 22), "doors_ajar": (1, 10), "power_cuts": (1, 5)}
 
 
 def hourly_life(config: HouseholdConfig, seed: int) -> NDArray[np.void]:
-    count, room, habits = config.minutes // HOUR + 2, config.room, config.habits
+    count, room = config.minutes // HOUR + 2, config.room
     life, clock = np.zeros(count, HOURLY), np.arange(count)
 
     def draws(what: str) -> Draws:
         return Draws(seed, config.name, what)
-
-    def events(what: str, per_year: float) -> Iterator[tuple[int, Draws]]:
-        own = draws(what)
-        return ((minute // HOUR, own) for minute in arrivals(own, per_year, config.minutes))
 
     day = clock / 24 + datetime.fromisoformat(config.start).timetuple().tm_yday
     life["room_c"] = (
@@ -61,25 +66,44 @@ def hourly_life(config: HouseholdConfig, seed: int) -> NDArray[np.void]:
     days = [math.exp(busy.normal(ACTIVITY_SPREAD)) for _ in range(0, count, 24)]
     life["activity"] = np.repeat(days, 24)[:count]
 
-    for hour, own in events("warm loads", habits.warm_loads):
-        kilojoules = own.log_uniform(20, 300) * (4 if own.chance(0.04) else 1)
-        hours = own.integer(2, 8)
-        life["load_w"][hour : hour + hours] += kilojoules / 3.6 / hours
-    for hour, own in events("holidays", habits.holidays):
-        away = life[hour : hour + own.integer(3, 16) * 24]
-        away["activity"] = away["load_w"] = 0
-        cooler_k = own.uniform(0, 1) * room.weather_c
-        away["room_c"] -= cooler_k * np.minimum(1, np.arange(len(away)) / 24)
-    for hour, own in events("dial", habits.dial_turns):
-        life["dial_c"][hour:] = own.uniform(-2.5, 2.5)
-    for flag, per_year, hours_range in (
-        ("boost", habits.boosts, (3, 22)),
-        ("ajar", habits.doors_ajar, (1, 10)),
-        ("unpowered", habits.power_cuts, (1, 5)),
-    ):
-        for hour, own in events(flag, per_year):
-            life[flag][hour : hour + round(own.log_uniform(*hours_range))] = True
+    for rate, events in household_events(config, seed).items():
+        for kind, start, end, amount in events:
+            hours = life[start // HOUR : end // HOUR]
+            if rate == "warm_loads":
+                hours[kind] += amount
+            elif rate == "holidays":
+                hours["activity"] = hours["load_w"] = 0
+                hours[kind] -= amount * np.minimum(1, np.arange(len(hours)) / 24)
+            elif rate == "dial_turns":  # the dial stays where it was turned
+                life[kind][start // HOUR :] = amount
+            else:
+                hours[kind] = amount
     return life
+
+
+def household_events(config: HouseholdConfig, seed: int) -> dict[str, list[Event]]:
+    """By the name of their rate in `Habits`. Each begins and ends on the hour."""
+    events: dict[str, list[Event]] = {}
+    for rate, (label, kind) in _EVENTS.items():
+        draws, events[rate] = Draws(seed, config.name, label), []
+        for minute in arrivals(draws, getattr(config.habits, rate), config.minutes):
+            hours, amount = _extent(rate, draws, config)
+            start = minute // HOUR * HOUR
+            events[rate].append(Event(kind, start, start + hours * HOUR, amount))
+    return events
+
+
+def _extent(rate: str, draws: Draws, config: HouseholdConfig) -> tuple[int, float]:
+    """An event's hours and its amount."""
+    if rate == "warm_loads":
+        kilojoules = draws.log_uniform(20, 300) * (4 if draws.chance(0.04) else 1)
+        hours = draws.integer(2, 8)
+        return hours, kilojoules / 3.6 / hours
+    if rate == "holidays":
+        return draws.integer(3, 16) * 24, draws.uniform(0, 1) * config.room.weather_c
+    if rate == "dial_turns":
+        return 1, draws.uniform(-2.5, 2.5)
+    return round(draws.log_uniform(*_SWITCHED_HOURS[rate])), True
 
 
 def _wander(draws: Draws, hours: int, memory_days: float) -> NDArray[np.float64]:

@@ -75,10 +75,10 @@ class Health(NamedTuple):
 
 @equation
 def health_at(t: int, failure: Record) -> Health:
-    """Its `fault` is an index in `HOUSEHOLD_FAULTS`. The last three ignore the severity."""
+    """Its `fault` is an index in `HOUSEHOLD_FAULTS`. The last three are either off or on."""
     fault, severity = NO_FAULT, 0.0
     elapsed = t - failure.degradation_start
-    if elapsed >= 0:
+    if elapsed >= 0 and failure.strength > 0:
         progress = min(1.0, elapsed / (failure.failure_start - failure.degradation_start))
         fault, severity = failure.fault, failure.strength * progress**failure.shape
     leak = severity * (fault == LEAK)
