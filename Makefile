@@ -4,7 +4,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 CONSTRAINTS ?= constraints.txt
 PIP := $(BIN)/python -m pip install --constraint $(CONSTRAINTS)
 
-.PHONY: run ablation install test lint docs test-lowest leaderboard network model
+.PHONY: run ablation install test lint docs test-lowest leaderboard leaderboard-large network model
 
 run: $(VENV)/without-torch
 	$(BIN)/python -m fridgebench.experiment model=autologistic
@@ -37,6 +37,10 @@ test-lowest:
 leaderboard: $(VENV)/installed
 	$(BIN)/python -m fridgebench.benchmark $(if $(RECORDINGS),data.recordings=$(RECORDINGS))
 	cp $(addprefix outputs/benchmark/,leaderboard.* *.png alerts.parquet) experiments/leaderboard/
+
+leaderboard-large: $(VENV)/with-torch
+	$(BIN)/python -m fridgebench.benchmark preset=large
+	cp $(addprefix outputs/large/,leaderboard.* *.png alerts.parquet) experiments/leaderboard/large/
 
 network: $(VENV)/with-torch
 	$(BIN)/python -m fridgebaselines.pretrained.training

@@ -1,9 +1,9 @@
 defaults:
-  - preset: full
   - protocol: auto
   - fleet: reference
   - engine: local
   - _self_
+  - preset: full
 
 # Folders of submissions, or folders that hold several.
 submissions: []

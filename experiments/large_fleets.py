@@ -56,7 +56,7 @@ def cost() -> Iterator[str]:
 
 def tallies(folder: Path, track: str) -> ByModel:
     published = read_published(track, folder)
-    board = Board.of(benchmark_settings(published, (), None, None))
+    board = Board.of(benchmark_settings([published], (), None, None))
     for entry in published.entries:
         board.add(entry)
     return {entry.name: by_setting["adapted"] for entry, by_setting in board.scored[track]}

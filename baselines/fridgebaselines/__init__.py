@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fridgebaselines.isolation_forest import IsolationForest as IsolationForest
     from fridgebaselines.logistic import Logistic as Logistic
     from fridgebaselines.lstm import Lstm as Lstm
+    from fridgebaselines.pretrained.model import FridgenetHousehold as FridgenetHousehold
     from fridgebaselines.pretrained.model import FridgenetPretrained as FridgenetPretrained
     from fridgebaselines.prognostic import Prognostic as Prognostic
     from fridgebaselines.rules import CycleRule as CycleRule
@@ -40,7 +41,7 @@ _HOMES = {
     **{name: name.lower() for name in ("Autologistic", "Boosting", "Logistic", "Prognostic")},
     **{name: name.lower() for name in ("Ceiling", "Chronos", "Cusum", "Statenet")},
     **{name: name.lower() for name in ("Fridgenet", "Gru", "Lstm", "Tcn", "Transformer")},
-    "FridgenetPretrained": "pretrained.model",
+    **dict.fromkeys(("FridgenetHousehold", "FridgenetPretrained"), "pretrained.model"),
     "IsolationForest": "isolation_forest",
     "signals": "features.table",
     "state_statistics": "features.states",

@@ -3,7 +3,7 @@
 models: [
   never, always, random, periodic, calendar, rule_vaccine, rule_cycle, rule_energy, cusum, logistic,
   autologistic, boosting, household, shipped, isolation_forest, gru, statenet, chronos, fridgenet,
-  fridgenet_pretrained, tcn, lstm, transformer, ceiling,
+  fridgenet_pretrained, fridgenet_household, tcn, lstm, transformer, ceiling,
 ]
 tracks: [reference, plug, field, shift, unseen, home, home_thermometer, real]
 seeds: [0, 1, 2, 3, 4]
@@ -14,6 +14,7 @@ only:
   rule_energy: *households
   household: *households
   shipped: *households
+  fridgenet_household: *households
   cusum: &paper [reference, plug, field, shift, unseen]
   logistic: *paper
   autologistic: *paper

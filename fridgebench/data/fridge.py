@@ -114,6 +114,27 @@ class SampleFile(SampleSource):
         return samples
 
 
+class _OfReadings(SampleSource):
+    """They are copied on first use, as a model that reads features never needs them."""
+
+    def __init__(self, readings: Readings, present: NDArray[np.intp]) -> None:
+        self.minutes, self._readings, self._present = len(readings), readings, present
+
+    @cached_property
+    def _samples(self) -> NDArray[np.float32]:
+        mask, values = (
+            one.T[self._present] for one in (self._readings.mask, self._readings.values)
+        )
+        return np.ascontiguousarray(np.where(mask, values, np.float32(np.nan)).T, np.float32)
+
+    @cached_property
+    def sha256(self) -> str:  # type: ignore[override]
+        return hashlib.sha256(self._samples.data).hexdigest()
+
+    def open(self, columns: int) -> NDArray[np.float32]:
+        return self._samples
+
+
 class Fridge:
     """One fridge's per-minute record and its failure log.
 
@@ -307,10 +328,11 @@ def until(fridge: Fridge, minute: int) -> Fridge:
 def from_readings(readings: Readings) -> Fridge:
     """A nameless fridge with these readings, whose failures are where it was not running."""
     present = np.flatnonzero(readings.mask.any(axis=0))
-    samples = np.where(readings.mask.T[present], readings.values.T[present], np.float32(np.nan))
     stopped = [Episode(first, end) for first, end in spans_of(~readings.running)]
     sensors = [SENSORS[at] for at in present]
-    fridge = Fridge("record", "target", datetime.min, sensors, samples.T, stopped)
+    fridge = Fridge(
+        "record", "target", datetime.min, sensors, _OfReadings(readings, present), stopped
+    )
     fridge._held = readings
     return fridge
 

@@ -76,6 +76,7 @@ def field_events(fridge: Fridge) -> list[FieldEvent]:
     if (made := provenance(fridge)) is None:
         return []
     config, field = recipe_of(made)
+    spans: list[tuple[Any, ...]]
     if isinstance(config, HouseholdConfig):
         from fridgesim.household.logger import logger_gaps  # it starts Numba
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fridgebench.data.fleet import Fleet
 from fridgebench.data.fridge import Fridge
@@ -59,11 +60,11 @@ def tally_table(
     fleet, folds = testbed.fleet, testbed.folds
     targets = fleet.select("target")
     names = [fridge.name for fridge in targets]
-    for name, line in zip(table["fridge"], table["line"], strict=True):
-        if name in fleet and fleet[name].split != "target":
-            raise FridgeBenchError(
-                f"{source}, line {line}: {name} is a training fridge. List alerts for targets only."
-            )
+    others = table[table["fridge"].isin([f.name for f in fleet if f.split != "target"])]
+    for name, line in zip(others["fridge"], others["line"], strict=True):
+        raise FridgeBenchError(
+            f"{source}, line {line}: {name} is a training fridge. List alerts for targets only."
+        )
     _require_known(table, "fridge", names, source)
     if "held_out" not in table:
         if folds != [EVERY_FAULT] and len(table):
@@ -78,13 +79,13 @@ def tally_table(
         )
     _require_known(table, "held_out", folds, source)
 
-    by_fridge = dict(list(table.groupby("fridge")))
-    raised = {}
+    owners, held_out, lines = (table[name].to_numpy() for name in ("fridge", "held_out", "line"))
+    times, raised = table["timestamp"].to_numpy("datetime64[s]"), {}
     for fridge in targets:
-        own = by_fridge.get(fridge.name, table.iloc[:0])
-        minutes, held_out = minutes_of(own, fridge, source), own["held_out"].to_numpy()
+        own = np.flatnonzero(owners == fridge.name)
+        minutes = _minutes(times[own], lines[own], fridge, source)
         raised[fridge.name] = {
-            one: filter_alerts(fridge, minutes[held_out == one], quiet_hours) for one in folds
+            one: filter_alerts(fridge, minutes[held_out[own] == one], quiet_hours) for one in folds
         }
     return testbed.tallies(raised)
 
@@ -100,11 +101,15 @@ def _require_known(table: pd.DataFrame, column: str, known: Sequence[str], sourc
 
 def minutes_of(rows: pd.DataFrame, fridge: Fridge, source: object) -> Minutes:
     times = rows["timestamp"].to_numpy("datetime64[s]")
+    return _minutes(times, rows["line"].to_numpy(), fridge, source)
+
+
+def _minutes(times: NDArray[Any], lines: NDArray[Any], fridge: Fridge, source: object) -> Minutes:
     minutes: Minutes = (times - fridge.timestamps(0)) // np.timedelta64(60, "s")
     for at in np.flatnonzero((minutes < 0) | (minutes >= len(fridge)))[:1]:
         first, last = fridge.timestamps([0, len(fridge) - 1])
         raise FridgeBenchError(
-            f"{source}, line {rows['line'].iloc[at]}: {times[at]} is outside the record of "
+            f"{source}, line {lines[at]}: {times[at]} is outside the record of "
             f"{fridge.name}, which runs from {first} to {last}. Check the time and the fridge."
         )
     return minutes

@@ -93,6 +93,12 @@ def compare(first: Runs, second: Runs, setting: str | tuple[str, str] = ADAPTED)
 
 def runs_in(given: Runs, subject: str) -> list[AnyResult]:
     """The results that these stand for, by seed, if they can share a mean."""
+    results = results_in(given)
+    require_poolable([Run(one.task, one.description) for one in results], subject)
+    return sorted(results, key=lambda one: one.task.seed or 0)
+
+
+def results_in(given: Runs) -> list[AnyResult]:
     results: list[Any] = []
     for one in given if isinstance(given, Sequence) and not isinstance(given, str) else [given]:
         found = load_result(one) if isinstance(one, str | os.PathLike) else one
@@ -101,8 +107,7 @@ def runs_in(given: Runs, subject: str) -> list[AnyResult]:
         raise FridgeBenchError(
             f"Pass a result of evaluate, a run's folder, or a list of them, not {given!r:.80}."
         )
-    require_poolable([Run(one.task, one.description) for one in results], subject)
-    return sorted(results, key=lambda one: one.task.seed or 0)
+    return results
 
 
 def _are_paired(one: AnyResult, other: AnyResult) -> bool:

@@ -68,9 +68,13 @@ class Task:
         return replace(task, track=str(task.track), protocol=str(task.protocol))
 
     @property
+    def family(self) -> str:
+        """The fleet's name without its conditions."""
+        return re.sub("-(field|shift)$", "", self.fleet or "unknown")
+
+    @property
     def fleet_title(self) -> str:
-        name = re.sub("-(field|shift)$", "", self.fleet or "unknown")
-        return PUBLISHED_FLEETS.get(name) or f"A custom fleet ({name})"
+        return PUBLISHED_FLEETS.get(self.family) or f"A custom fleet ({self.family})"
 
     @property
     def is_standard(self) -> bool:

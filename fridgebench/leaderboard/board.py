@@ -78,6 +78,13 @@ class Board:
     def first(self, track: str) -> Testbed:
         return self.testbeds[track][self.seeds[0]]
 
+    def families(self) -> list[list[str]]:
+        """The tracks that have rows, in groups that share a fleet."""
+        groups: dict[str, list[str]] = {}
+        for track in (track for track, rows in self.scored.items() if rows):
+            groups.setdefault(self.first(track).task.family, []).append(track)
+        return list(groups.values())
+
     def fingerprint(self, track: str, seed: int) -> str:
         """That of a row on the same recipe, if there is one, as it takes a simulation."""
         for entry, _ in self.scored[track][:1]:

@@ -1,8 +1,9 @@
 """An entry is one model's alerts on one track: from jobs, finished runs or a submission."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any, Self
 
 import pandas as pd
@@ -14,6 +15,7 @@ from fridgebench.evaluation.tracks import track_names
 from fridgebench.files import read_document, visible_folders
 from fridgebench.io.alert_files import read_alerts
 from fridgebench.models.description import ModelDescription
+from fridgebench.models.interface import NO_SENSORS
 from fridgebench.terminal import printable
 
 SUBMISSION_VERSION = 1
@@ -21,6 +23,9 @@ METADATA = "submission.json"
 _LONGEST_NAME = 80
 _STATED_OF_THE_TASK = ("track", "protocol", "track_version", "quiet_hours")
 _STATED_OF_THE_MODEL = ("inputs", "training_fridges")
+
+Curves = Mapping[str, Sequence[float]]
+"""By setting, the operating curve's normalised lead times."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class Entry:
     settings: Sequence[str] | None = SETTINGS  # None: those that the alerts name
     seconds: float | None = None
     causality: str = "not checked"
+    curves: Mapping[int, Curves] = field(default_factory=dict)  # as its runs measured them
 
     @classmethod
     def pooled(
@@ -56,12 +62,32 @@ class Entry:
     def task(self) -> Task:
         return next(iter(self.tasks.values()))
 
+    @property
+    def is_contestant(self) -> bool:
+        """A naive baseline or the oracle is shown for scale alone."""
+        return not self.model.is_oracle and self.model.inputs != NO_SENSORS
+
+    def curve(self, setting: str, seeds: Sequence[int]) -> list[float] | None:
+        """The mean over these seeds, if each has one."""
+        own = [self.curves.get(seed, {}).get(setting) for seed in seeds]
+        known = [one for one in own if one]
+        return list(map(fmean, zip(*known, strict=True))) if len(known) == len(own) else None
+
     def table(self, seed: int) -> pd.DataFrame:
         given = self.alerts[seed]
         return read_alerts(given) if isinstance(given, Path) else given.assign(line=0)
 
     def source(self, seed: int) -> object:
         return self.alerts[seed] if isinstance(self.alerts[seed], Path) else self.name
+
+
+def curves_in(settings: Mapping[str, Mapping[str, Any]]) -> Curves:
+    """A run without failures has none, and nor has one of an earlier release."""
+    return {
+        setting: [round(point["mean_credit"], 4) for point in metrics["operating_curve"]]
+        for setting, metrics in settings.items()
+        if metrics.get("threshold_free_score") is not None
+    }
 
 
 def submission_folders(given: Path) -> list[Path]:

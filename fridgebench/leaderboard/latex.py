@@ -11,6 +11,7 @@ from pathlib import Path
 from fridgebench.errors import FridgeBenchError, require_choice
 from fridgebench.evaluation.settings import SETTINGS
 from fridgebench.leaderboard.board import OWN_FRIDGES
+from fridgebench.leaderboard.text import BOLD
 from fridgebench.models.description import NOT_STATED
 from fridgebench.terminal import printable
 
@@ -30,12 +31,13 @@ _SPELT = {
     "|": "bar",
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
-_MOST_ROWS, _SHORT_NAME = 32, 16
+_MOST_ROWS, _MOST_TRACKS, _SHORT_NAME = 32, 6, 16
 
 Record = dict[str, str]
 
 
-def latex_table(path: Path, tracks: Sequence[str], setting: str) -> str:
+def latex_table(path: Path, tracks: Sequence[str], setting: str, only_overall: bool = False) -> str:
+    """Without `tracks`, each fleet's overall table comes first."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             rows = list(csv.DictReader(file, restval=""))
@@ -49,7 +51,14 @@ def latex_table(path: Path, tracks: Sequence[str], setting: str) -> str:
         pages = (
             one[at : at + _MOST_ROWS] for one in tables for at in range(0, len(one), _MOST_ROWS)
         )
-        lines = chain.from_iterable(_lines(page, setting) for page in pages)
+        lines = [] if tracks else list(_overall_tables(chosen, setting))
+        if only_overall and not lines:
+            raise FridgeBenchError(
+                "--overall is for every track, so leave --track out."
+                if tracks
+                else f"{path} has no win rates. Rank two models or more with this release."
+            )
+        lines += [] if only_overall else chain.from_iterable(_lines(p, setting) for p in pages)
         return "\n".join([r"% Needs \usepackage{booktabs}.", *lines])
     except FridgeBenchError:
         raise
@@ -68,11 +77,79 @@ def _in_setting(rows: Sequence[Record], setting: str) -> Iterator[Record]:
             groups.setdefault((row["track"], row.get("division", OWN_FRIDGES)), []).append(row)
     tracks = list(dict.fromkeys(row["track"] for row in rows))
     for key in sorted(groups, key=lambda key: (tracks.index(key[0]), key[1] != OWN_FRIDGES)):
-        leads = True
         for row in sorted(groups[key], key=lambda row: -float(row["warning_score"] or "-inf")):
-            competes = bool(row["rank"]) and row["setting"] == setting
-            leads &= not competes or row["rank"] == "1" or row.get("trails_leader") == "False"
-            yield {**row, "bold": "yes" if leads and competes else ""}
+            # An earlier release's file does not say who is tied.
+            is_tied = row.get("tied_with_leader", str(row["rank"] == "1")) == "True"
+            yield {**row, "bold": "yes" if is_tied and row["setting"] == setting else ""}
+
+
+def _overall_tables(rows: Sequence[Record], setting: str) -> Iterator[str]:
+    """The win rates beside each track's score."""
+    for fleet in dict.fromkeys(row.get("fleet", "") for row in rows):
+        own = [row for row in rows if row.get("fleet") == fleet and row.get("win_rate")]
+        tracks = list(dict.fromkeys(row["track"] for row in own))[:_MOST_TRACKS]
+        models: dict[tuple[str, str], dict[str, Record]] = {}
+        for row in sorted(
+            own, key=lambda row: (row["division"] != OWN_FRIDGES, -float(row["win_rate"]))
+        ):
+            models.setdefault((row["division"], row["model"]), {})[row["track"]] = row
+        for at in range(0, len(models), _MOST_ROWS):
+            page = list(models.values())[at : at + _MOST_ROWS]
+            yield from _overall_lines(page, tracks, setting)
+
+
+def _overall_lines(
+    models: Sequence[dict[str, Record]], tracks: Sequence[str], setting: str
+) -> Iterator[str]:
+    firsts = [next(iter(by_track.values())) for by_track in models]
+    yield r"\begin{table*}\centering\footnotesize\setlength{\tabcolsep}{3pt}"
+    yield (
+        rf"\caption{{{_text(firsts[0]['fleet'])}. The overall ranking on fridgebench, "
+        rf"{setting}, over the seeds {_text(firsts[0]['seeds'].replace(' ', ', '))}. The win rate, "
+        r"with its 95\,\% interval, is the share of duels won against the other models on each "
+        rf"track and seed. The other columns hold warning scores. {BOLD}}}"
+    )
+    yield rf"\begin{{tabular}}{{@{{}}rp{{11em}}r{'r' * len(tracks)}@{{}}}}\toprule"
+    headings = (rf"\shortstack[r]{{{_stacked(track)}}}" for track in tracks)
+    yield rf"Rank & Model & Win rate (\%) & {' & '.join(headings)} \\"
+    for division, group in groupby(
+        zip(firsts, models, strict=True), lambda one: one[0]["division"]
+    ):
+        yield _division_line(division, 3 + len(tracks))
+        for first, by_track in group:
+            rate, low, high = (
+                first[f"win_rate{end}"] and f"{100 * float(first[f'win_rate{end}']):.0f}"
+                for end in ("", "_low", "_high")
+            )
+            scores = (
+                _metric(by_track[t], "warning_score", False) if t in by_track else "--"
+                for t in tracks
+            )
+            cells = [
+                _text(first["overall_rank"]) or "--",
+                _breakable(_name(first, setting)),
+                f"${rate}$" + f" $[{low}, {high}]$" * bool(low),
+                *scores,
+            ]
+            yield rf"{' & '.join(cells)} \\"
+    yield r"\bottomrule\end{tabular}"
+    yield r"\end{table*}"
+
+
+def _stacked(track: str) -> str:
+    return r"\\".join(map(_text, re.findall(r"[^_]{1,11}_?|_", track)))
+
+
+def _division_line(division: str, columns: int) -> str:
+    return (
+        rf"\midrule\multicolumn{{{columns}}}{{@{{}}l}}{{\emph{{Division: {_text(division)}}}}} \\"
+    )
+
+
+def _name(row: Record, setting: str) -> str:
+    # A spreadsheet's guard against formulas is no part of the name.
+    name = re.sub(r"^'(?=[=+@-])", "", row["model"]) + ("" if row["rank"] else " (oracle)")
+    return name + ("" if row["setting"] == setting else f" ({row['setting']} only)")
 
 
 def _lines(rows: Sequence[Record], setting: str) -> Iterator[str]:
@@ -84,18 +161,15 @@ def _lines(rows: Sequence[Record], setting: str) -> Iterator[str]:
     yield (
         rf"\caption{{{_text(about)} Results on fridgebench's target fridges in the {setting} "
         rf"setting, as means over the seeds {_text(first['seeds'].replace(' ', ', '))}. Brackets "
-        r"hold 95\,\% intervals. Bold marks the best of a group, and those that follow until one "
-        r"is significantly worse.}"
+        rf"hold 95\,\% intervals. {BOLD}}}"
     )
     yield r"\begin{tabular}{@{}p{\dimexpr\linewidth-33em}lrrrrr@{}}\toprule"
     headings = (rf"\shortstack[r]{{{heading}}}" for heading, *_ in _METRICS.values())
     yield rf"Model & Inputs & Fridges & {' & '.join(headings)} \\"
     for division, group in groupby(rows, lambda row: row.get("division", OWN_FRIDGES)):
-        yield rf"\midrule\multicolumn{{7}}{{@{{}}l}}{{\emph{{Division: {_text(division)}}}}} \\"
+        yield _division_line(division, 7)
         for row in group:
-            # A spreadsheet's guard against formulas is no part of the name.
-            name = re.sub(r"^'(?=[=+@-])", "", row["model"]) + ("" if row["rank"] else " (oracle)")
-            name += "" if row["setting"] == setting else f" ({row['setting']} only)"
+            name = _name(row, setting)
             inputs = re.sub(" (readings|features|statistics)", "", row.get("inputs", NOT_STATED))
             facts = (inputs, row.get("training_fridges", NOT_STATED))
             cells = [_breakable(name), *map(_text, facts), *(_metric(row, key) for key in _METRICS)]
@@ -111,7 +185,7 @@ def _breakable(name: str) -> str:
     return _text(name) if len(name) <= _SHORT_NAME else rf"\raggedright {broken}"
 
 
-def _metric(row: Record, name: str) -> str:
+def _metric(row: Record, name: str, with_bounds: bool = True) -> str:
     _, factor, decimals = _METRICS[name]
     value, low, high = (
         row[key] and f"{factor * float(row[key]):z.{decimals}f}"
@@ -122,7 +196,7 @@ def _metric(row: Record, name: str) -> str:
     if name != "warning_score":
         return f"${value}$"
     shown = rf"\mathbf{{{value}}}" if row["bold"] else value
-    return f"${shown}$" + (f" $[{low}, {high}]$" if low else "")
+    return f"${shown}$" + (f" $[{low}, {high}]$" if low and with_bounds else "")
 
 
 def _text(text: str) -> str:

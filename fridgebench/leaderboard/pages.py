@@ -1,38 +1,34 @@
 """The leaderboard as CSV, Markdown and one sortable HTML page."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
-from itertools import groupby, product
+from collections.abc import Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import pandas as pd
 
-from fridgebench.evaluation.settings import ADAPTED, COMMON, SETTINGS
+from fridgebench.evaluation.settings import SETTINGS
 from fridgebench.files import write_atomically
 from fridgebench.io.tables.writing import write_table
-from fridgebench.leaderboard.board import DIVISIONS, MORE_FRIDGES, OWN_FRIDGES, Board, BySeed
-from fridgebench.leaderboard.entries import Entry
+from fridgebench.leaderboard.board import OWN_FRIDGES, Board
 from fridgebench.leaderboard.latex import CSV_VERSION
-from fridgebench.leaderboard.ranking import Row, rank
+from fridgebench.leaderboard.overview import overview
+from fridgebench.leaderboard.ranking import Ranked, Row, adaptation_gain, ranked_rows, standings
 from fridgebench.leaderboard.text import (
     BY_FAULT,
-    GAINS,
     METHOD,
     NOISE,
-    OVERVIEW,
     Cell,
     Grid,
-    Opener,
     markdown,
 )
 from fridgebench.metrics.detection import AVERAGED
-from fridgebench.metrics.intervals import Interval, paired_difference
+from fridgebench.metrics.intervals import Interval
 from fridgebench.models.description import NOT_STATED
-from fridgebench.models.interface import NO_SENSORS
-from fridgebench.reports.curves import draw_ranking
 from fridgebench.reports.drawing import png_url, render_page, rendered
+from fridgebench.reports.rankings import draw_ranking
 from fridgebench.reports.tables import LABELS, NOTHING, interval, number
 from fridgebench.terminal import say, show_table
 
@@ -40,16 +36,6 @@ _SHOWN = ("warning_score", "gap", *AVERAGED[1:])
 _ON_RECORDINGS = ("false_alerts_per_fridge_year", "mean_credit")
 _FACTS = {"inputs": "Inputs", "training_fridges": "Training fridges", "quiet_hours": "Quiet hours"}
 _NOT_PRINTED = (LABELS["gap"], LABELS["mean_credit"], "Run time (s)")  # a terminal is too narrow
-
-Ranked = Mapping[str, Mapping[str, Sequence[Row]]]
-"""Rows by track and setting. Each division is ranked apart, and the standard one comes first."""
-_APART = "apart"
-_GROUPS = {
-    OWN_FRIDGES: "Trained on the track's own fridges",
-    MORE_FRIDGES: "Pretrained on more fridges",
-    _APART: "Naive baselines and the oracle",
-}
-ByTrack = Mapping[str, Mapping[str, Cell]]
 
 
 def publish(board: Board, folder: Path) -> None:
@@ -75,33 +61,24 @@ def publish(board: Board, folder: Path) -> None:
         sections.append({**texts, "plot": png_url(plot), "tables": tables})
     # Paths are for the person at the terminal, not for a page that gets published.
     problems = [re.sub(r"(?<![\w.])/(?:[^/\s]+/)+", "", problem) for problem in board.problems]
-    notes = (f"On {one['track']}: {one['note']}" for one in sections if one["note"])
-    openers = [
-        Opener("Warning scores", " ".join([OVERVIEW, *notes]), score_tables(board)),
-        Opener("Gain from adaptation", GAINS, gain_tables(board)),
-    ]
-    openers = [one for one in openers if one.tables]
+    notes = [f"On {one['track']}: {one['note']}" for one in sections if one["note"]]
+    openers = overview(board, ranked, notes)
+    for name, picture in (pair for one in openers for pair in one.pictures.items()):
+        write_atomically(folder / name, picture)
     write_table(folder / "leaderboard.csv", flat_table(ranked, board))
     write_atomically(folder / "leaderboard.md", markdown(openers, sections, problems))
-    words = {"method": METHOD, "by_fault": BY_FAULT}
+    words = {"method": METHOD, "by_fault": BY_FAULT, "url": png_url}
     page = render_page(
         "leaderboard.html", openers=openers, sections=sections, problems=problems, **words
     )
     write_atomically(folder / "leaderboard.html", page)
     for section in sections:
         _show(section)
-
-
-def ranked_rows(board: Board) -> Ranked:
-    ranked: dict[str, dict[str, list[Row]]] = {}
-    for (track, scored), setting in product(board.scored.items(), SETTINGS):
-        for division in DIVISIONS:
-            own = [
-                (e, t[setting]) for e, t in scored if setting in t and board.division(e) == division
-            ]
-            if own:
-                ranked.setdefault(track, {}).setdefault(setting, []).extend(rank(own))
-    return ranked
+    for title, (header, groups) in openers[0].tables.items():
+        for group, rows in groups.items():
+            cells = [[f"{cell.text} {cell.detail}".strip() for cell in row] for row in rows]
+            say(f"Overall. {title}. {group}:")
+            show_table("", list(header), cells)
 
 
 def _by_division(rows: Sequence[Row], board: Board) -> dict[str, list[Row]]:
@@ -175,16 +152,24 @@ def _fault_cells(rows: Sequence[Row]) -> Grid:
 
 
 def flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
-    records = []
+    records, overall = (
+        [],
+        {
+            (track, setting, one.division, one.name): one
+            for tracks in board.families()
+            for setting in SETTINGS
+            for one in standings(board, tracks, setting)
+            for track in one.tracks
+        },
+    )
     for track, by_setting in ranked.items():
         for setting, rows in by_setting.items():
             for row in rows:
                 record: dict[str, Any] = {"track": track, "setting": setting, "rank": row.rank}
                 record["model"] = row.entry.name
                 for name in (*_SHOWN, *_ON_RECORDINGS):
-                    record |= _with_bounds(
-                        name, row.metrics.get(name), row.metrics["intervals"].get(name)
-                    )
+                    bounds = row.metrics["intervals"].get(name)
+                    record |= _with_bounds(name, row.metrics.get(name), bounds)
                 record |= {"seconds": row.entry.seconds, "causality": row.entry.causality}
                 record |= {"trails_leader": row.trails, "leads_next": row.leads_next}
                 record |= {name: row.metrics[name] for name in ("failures", "detected")}
@@ -193,96 +178,26 @@ def flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
                 record |= {"division": board.division(row.entry), **_facts(row)}
                 gain = adaptation_gain(dict(board.scored[track])[row.entry])
                 record |= _with_bounds("adaptation_gain", *gain)
+                curve = row.entry.curve(setting, board.seeds)
+                record["threshold_free_score"] = curve and fmean(curve)
+                record["tied_with_leader"] = row.is_tied
+                one = overall.get((track, setting, record["division"], row.entry.name))
+                record["overall_rank"] = one.rank if one else None
+                record |= _with_bounds(
+                    "win_rate", *((one.win_rate, one.interval) if one else (None, None))
+                )
                 record["track_version"] = row.entry.task.track_version
                 record["fleet"] = board.first(track).task.fleet_title
                 record["protocol"] = board.first(track).protocol
                 record["seeds"] = " ".join(map(str, board.seeds))
                 records.append({**record, "format_version": CSV_VERSION})
     table = pd.DataFrame(
-        records, columns=None if records else ["track", "setting", "rank", "model"]
+        records, columns=None if records else ["track", "setting", "rank", "model", "overall_rank"]
     )
-    table = table.astype({"rank": "Int64"}).round(4)
+    table = table.astype({"rank": "Int64", "overall_rank": "Int64"}).round(4)
     return table.assign(**table.select_dtypes(float) + 0.0)  # which turns -0.0 into 0.0
-
-
-"""Cells by track, then by model."""
 
 
 def _with_bounds(name: str, value: float | None, bounds: Interval) -> dict[str, float | None]:
     low, high = bounds or (None, None)
     return {name: value, f"{name}_low": low, f"{name}_high": high}
-
-
-def score_tables(board: Board) -> dict[str, Grid]:
-    return dict(_by_fleet(board, {title: partial(_scores, key) for key, title in _GROUPS.items()}))
-
-
-def gain_tables(board: Board) -> dict[str, Grid]:
-    return dict(_by_fleet(board, {"": _gains}))
-
-
-def adaptation_gain(tallies: Mapping[str, BySeed]) -> tuple[float | None, Interval]:
-    """None for an entry that lacks one of the two settings, or has the same alerts in both."""
-    if not {COMMON, ADAPTED} <= tallies.keys() or tallies[COMMON] == tallies[ADAPTED]:
-        return None, None
-    return paired_difference(tallies[ADAPTED], tallies[COMMON])
-
-
-def _by_fleet(
-    board: Board, groups: Mapping[str, Callable[[Board, str], dict[str, Cell]]]
-) -> Iterator[tuple[str, Grid]]:
-    titles = {track: board.first(track).task.fleet_title for track in board.scored}
-    for title in dict.fromkeys(titles.values()):
-        tracks = [track for track, rows in board.scored.items() if rows and titles[track] == title]
-        found = {
-            group: _rows(board, {track: cells(board, track) for track in tracks})
-            for group, cells in groups.items()
-        }
-        if filled := {group: rows for group, rows in found.items() if rows}:
-            yield title, Grid(["Model", *tracks], filled)
-
-
-def _rows(board: Board, cells: ByTrack) -> list[Sequence[Cell]]:
-    def absent(name: str, track: str) -> Cell:
-        if any(entry.name == name for entry, _ in board.scored[track]):
-            return Cell("")
-        reason = board.absences.get((name, track))
-        return Cell("not run") if reason is None else Cell("n/a", f"({reason})")
-
-    names = dict.fromkeys(name for own in cells.values() for name in own)
-    return [
-        [Cell(name, order=name), *(own.get(name) or absent(name, t) for t, own in cells.items())]
-        for name in names
-    ]
-
-
-def _scores(group: str, board: Board, track: str) -> dict[str, Cell]:
-    """An entry with alerts for the common setting alone is shown in that one."""
-
-    def group_of(entry: Entry) -> str:
-        competes = not entry.model.is_oracle and entry.model.inputs != NO_SENSORS
-        return board.division(entry) if competes else _APART
-
-    scored = [
-        (entry, tallies.get(ADAPTED) or next(iter(tallies.values())))
-        for entry, tallies in board.scored[track]
-        if group_of(entry) == group
-    ]
-    cells, leads = {}, group != _APART
-    for row in rank(scored):
-        # A lower row may have so wide an interval that its gap is not significant.
-        leads &= row.rank == 1 or row.trails is False
-        score = row.metrics["warning_score"]
-        cells[row.entry.name] = Cell(number("warning_score", score), order=score, bold=leads)
-    return cells
-
-
-def _gains(board: Board, track: str) -> dict[str, Cell]:
-    cells = {}
-    for entry, tallies in board.scored[track]:
-        gain, bounds = adaptation_gain(tallies)
-        if gain is not None:
-            is_clear = bounds is not None and not bounds[0] <= 0 <= bounds[1]
-            detail = interval("gap", {"intervals": {"gap": bounds}})
-            cells[entry.name] = Cell(f"{gain:+z.3f}", detail, gain, is_clear)
-    return cells

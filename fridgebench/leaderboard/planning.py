@@ -8,7 +8,7 @@ from statistics import fmean
 from fridgebench.errors import FridgeBenchError, require_positive
 from fridgebench.evaluation.building import Settings, as_list, build_engine, build_model
 from fridgebench.evaluation.description import Run
-from fridgebench.evaluation.plugins import NAME
+from fridgebench.evaluation.plugins import NAME, packaged
 from fridgebench.files import file_lock
 from fridgebench.leaderboard.board import Board
 from fridgebench.leaderboard.entries import Entry, read_submission, submission_folders
@@ -41,8 +41,8 @@ def run_models(board: Board, settings: Settings, compose: Compose, out: Path) ->
     """An entry for each of `settings["models"]` on each track at which it finished every seed."""
     if settings["job_minutes"] is not None:
         require_positive("job_minutes", settings["job_minutes"])
-    planned, forkable = _plan(settings, compose, board, out)
-    _run_missing([job for jobs in planned for job in jobs], forkable, settings, board, out)
+    planned, shares = _plan(settings, compose, board, out)
+    _run_missing([job for jobs in planned for job in jobs], shares, settings, board, out)
     for jobs in planned:
         if len(records := [record for job in jobs if (record := job.record())]) == len(jobs):
             runs = [
@@ -50,8 +50,11 @@ def run_models(board: Board, settings: Settings, compose: Compose, out: Path) ->
                 for job, record in zip(jobs, records, strict=True)
             ]
             seconds = fmean(record["seconds"] for record in records)
+            curves = {job.seed: r.get("curves", {}) for job, r in zip(jobs, records, strict=True)}
             try:
-                entry = Entry.pooled(jobs[0].name, runs, seconds=seconds, causality="passed")
+                entry = Entry.pooled(
+                    jobs[0].name, runs, seconds=seconds, causality="passed", curves=curves
+                )
             except FridgeBenchError as error:
                 board.report(f"{error} If it was edited meanwhile, run the benchmark again.")
             else:
@@ -61,8 +64,8 @@ def run_models(board: Board, settings: Settings, compose: Compose, out: Path) ->
 def _plan(
     settings: Settings, compose: Compose, board: Board, out: Path
 ) -> tuple[list[list[Job]], dict[str, bool]]:
-    """The jobs of each entry, and whether each model may share a process."""
-    planned, forkable = [], {}
+    """The jobs of each entry, and whether each model may share a process, as any baseline may."""
+    planned, shares = [], {}
     for name in map(str, as_list(settings["models"])):
         if not NAME.fullmatch(name):
             raise FridgeBenchError(f"{name!r} cannot name a model. Use letters, digits and dots.")
@@ -74,18 +77,18 @@ def _plan(
         if why := (settings.get("only_because") or {}).get(name):
             board.absences |= {(name, t): str(why) for t in board.scored if t not in by_track}
         try:
-            model = build_model(next(iter(by_track.values()))[0].model)
+            model = build_model(config := next(iter(by_track.values()))[0].model)
         except FridgeBenchError as error:
             board.report(f"{name} failed: {error}")
             continue
-        forkable[name] = capabilities(model).forkable is True
+        shares[name] = capabilities(model).forkable is True or config == packaged("model").get(name)
         for track, jobs in by_track.items():
             if reason := board.first(track).refusal(model, capabilities(model)):
                 warn(f"{name} cannot enter the track {track!r}: {reason}.")
             else:
                 planned.append(jobs)
             board.absences[name, track] = (reason or "it failed").partition(". ")[0]
-    return planned, forkable
+    return planned, shares
 
 
 def _jobs(
@@ -100,7 +103,7 @@ def _jobs(
 
 
 def _run_missing(
-    jobs: Sequence[Job], forkable: Mapping[str, bool], settings: Settings, board: Board, out: Path
+    jobs: Sequence[Job], shares: Mapping[str, bool], settings: Settings, board: Board, out: Path
 ) -> None:
     with file_lock(out / ".lock", wait=False):
         missing = [job for job in jobs if not job.is_done()]
@@ -108,7 +111,7 @@ def _run_missing(
             say(f"Resuming: {len(jobs) - len(missing)} of {len(jobs)} jobs are done already.")
         for job in missing:
             (job.folder / RECORD).unlink(missing_ok=True)
-        outcomes = build_engine(settings).run(run_batch, _batches(missing, forkable, board))
+        outcomes = build_engine(settings).run(run_batch, _batches(missing, shares, board))
         with progress_bar("Jobs", len(missing)) as advance:
             for job, error in chain.from_iterable(outcomes):
                 if error:
@@ -116,11 +119,11 @@ def _run_missing(
                 advance()
 
 
-def _batches(jobs: Sequence[Job], forkable: Mapping[str, bool], board: Board) -> list[list[Job]]:
+def _batches(jobs: Sequence[Job], shares: Mapping[str, bool], board: Board) -> list[list[Job]]:
     """Tracks that train on the same fridges share a batch, as do the models that allow company."""
     batches: dict[Hashable, list[Job]] = {}
     for job in sorted(jobs, key=lambda job: list(board.scored).index(job.task.track)):
-        track, company = board.first(job.task.track).track, "" if forkable[job.name] else job.name
+        track, company = board.first(job.task.track).track, "" if shares[job.name] else job.name
         key = (track.field, track.household, track.sensors, job.seed, company)
         batches.setdefault(key, []).append(job)
     # The most fits go first, so that the workers finish together.

@@ -25,6 +25,7 @@ from fridgebench.models.interface import ENGINEERED, NO_SENSORS, RAW
 from fridgebench.resources import PUBLISHED_ALERTS
 
 ALERTS_VERSION = 3
+LARGE = "large"
 _KEY = b"fridgebench"
 _SCHEMA = pa.schema(
     [
@@ -49,6 +50,7 @@ class Published(NamedTuple):
 
     entries: list[Entry]
     settings: Settings
+    absences: Mapping[tuple[str, str], str]
 
 
 def write_alerts(board: Board, settings: Settings, folder: Path) -> None:
@@ -58,6 +60,7 @@ def write_alerts(board: Board, settings: Settings, folder: Path) -> None:
             **{name: getattr(entry, name) for name in ("name", "seconds", "causality")},
             "settings": list(tallies),
             "model": asdict(entry.model),
+            "curves": entry.curves,
             "tasks": {seed: asdict(entry.tasks[seed]) for seed in board.seeds},
             "fingerprints": {seed: entry.fingerprints[seed] for seed in board.seeds},
         }
@@ -81,6 +84,7 @@ def write_alerts(board: Board, settings: Settings, folder: Path) -> None:
         "root": None if is_simulated else settings["data"]["root"],
         "tracks": board.track_configs,
         "entries": about,
+        "absences": [[*key, why] for key, why in board.absences.items()],
     }
     whole = pa.concat_tables(parts).replace_schema_metadata({_KEY: json.dumps(document)})
     with drafted(folder / PUBLISHED_ALERTS.name) as draft:
@@ -90,8 +94,13 @@ def write_alerts(board: Board, settings: Settings, folder: Path) -> None:
         )
 
 
+def large_folder() -> Path:
+    """Where the large fleets' leaderboard is published."""
+    return PUBLISHED_ALERTS.parent / LARGE
+
+
 def read_published(track: str, folder: Path | None = None) -> Published:
-    """From a benchmark's folder, or else from the published leaderboard."""
+    """From a benchmark's folder, or else from the leaderboard of the paper's fleet."""
     path = PUBLISHED_ALERTS if folder is None else folder.expanduser() / PUBLISHED_ALERTS.name
     try:
         table = parquet.read_table(path)
@@ -117,7 +126,8 @@ def read_published(track: str, folder: Path | None = None) -> Published:
                     tasks,
                     {int(seed): one for seed, one in about["fingerprints"].items()},
                     {seed: own[own["seed"] == place] for place, seed in enumerate(tasks)},
-                    *(about[key] for key in ("settings", "seconds", "causality")),
+                    **{key: about[key] for key in ("settings", "seconds", "causality")},
+                    curves={int(seed): one for seed, one in about.get("curves", {}).items()},
                 )
             )
     if not entries:
@@ -129,7 +139,8 @@ def read_published(track: str, folder: Path | None = None) -> Published:
     fleet = document.get("fleet") or config.get("fleet") or _fleet_of(entries)
     root = document["root"] if "root" in document else config.get("data", {}).get("root")
     settings = {"fleet": fleet, "root": root, "track": document.get("tracks", {}).get(track)}
-    return Published(entries, settings)
+    absences = {(name, own): why for name, own, why in document.get("absences", ())}
+    return Published(entries, settings, absences)
 
 
 def _described(about: Mapping[str, Any], is_ours: bool) -> dict[str, Any]:

@@ -4,19 +4,31 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from fridgebench.leaderboard.ranking import WIDEST_TIE
 from fridgebench.terminal import printable
 
 NOISE = "Ahead of the next"
-OVERVIEW = (
-    "These are mean warning scores over seeds in the adapted setting (supervised online "
-    "adaptation): 1 is perfect, and never alerting scores 0. Each division is ranked separately. "
-    "Bold marks its best model on a track, and those that follow until one is significantly "
-    "worse, by a paired 95 % interval."
+OVERALL = (
+    "A model meets each rival on each track at each seed, in the adapted setting (supervised "
+    "online adaptation). Its win rate is the share of those duels in which its warning score is "
+    "the higher, and a draw counts half. Brackets hold a 95 % interval over the seeds. A "
+    "pretrained model's rivals are those of both divisions. A model that lacks a track which "
+    "others of its division have gets no rank."
 )
+BOLD = (
+    "Bold marks a division's best model on a track, and those that cannot be told from it: they "
+    f"are within {WIDEST_TIE} of it, and no paired test rejects them under Holm's correction for "
+    "all the comparisons with that model."
+)
+SCORES = f"These are means over seeds, adapted: 1 is perfect, and never alerting scores 0. {BOLD}"
 GAINS = (
     "The warning score with adaptation minus the common (source-only) score, with its paired "
-    "95 % interval. Bold marks a significant change. A cell is empty where adaptation changed no "
-    "alert."
+    "95 % interval. A cell is empty where adaptation changed no alert."
+)
+CURVES = (
+    "The mean normalised lead time at each rate of false alerts, whichever threshold that takes, "
+    "adapted. It compares risks apart from their thresholds. A curve needs a run's risks, so it "
+    "is as that run measured it, and a row that came as alerts alone has none."
 )
 METHOD = (
     "Every metric is rescored from alerts, and is a mean over the seeds. Brackets hold 95 % "
@@ -46,18 +58,19 @@ class Grid(NamedTuple):
 class Opener(NamedTuple):
     title: str
     legend: str
-    tables: Mapping[str, Grid]
+    tables: dict[str, Grid]
+    pictures: dict[str, bytes]  # by file name
 
 
 def markdown(
     openers: Sequence[Opener], sections: Sequence[Mapping[str, Any]], problems: Sequence[str]
 ) -> str:
     lines = ["# fridgebench leaderboard", ""]
-    for title, legend, tables in openers:
+    for title, legend, tables, pictures in openers:
         lines += [f"## {title}", ""]
         for caption, table in tables.items():
             lines += [f"### {_escaped(caption)}", "", *_markdown_table(*table), ""]
-        lines += [_escaped(legend), ""]
+        lines += [_escaped(legend), "", *(f"![{title}]({name})\n" for name in pictures)]
     lines += ["## Method", "", METHOD, ""]
     if problems:
         lines += ["## Left out", "", *(f"- {_escaped(problem)}" for problem in problems), ""]

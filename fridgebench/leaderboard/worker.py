@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from fridgebench.data.features import feature_cache
-from fridgebench.engine import Engine, spare_the_collector
+from fridgebench.engine import Engine, spare_the_collector, usable_cores
 from fridgebench.evaluation.building import (
     build_model,
     build_testbed,
@@ -19,16 +19,26 @@ from fridgebench.evaluation.building import (
 )
 from fridgebench.evaluation.description import Run, Task
 from fridgebench.evaluation.evaluate import Fits, evaluate_on
+from fridgebench.evaluation.settings import SETTINGS
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import track_from
 from fridgebench.files import digest, write_document
 from fridgebench.io.roots.generation import holding
 from fridgebench.io.tables.writing import write_table
+from fridgebench.leaderboard.entries import curves_in
 from fridgebench.leaderboard.jobs import ALERTS, JOB_VERSION, OUTPUT, RECORD, Job
 from fridgebench.models.sources import file_digest, installation, watch_files
 from fridgebench.terminal import plain_errors
 
-_FEATURE_BYTES, _SAMPLE_BYTES = 1_000_000_000, 600_000_000
+_LEAST_BYTES, _MOST_BYTES = 800_000_000, 2_000_000_000  # the latter holds a large fleet
+
+
+def _cache_bytes() -> int:
+    """For the features, and as much again for the samples: a fifth of this core's memory each."""
+    if not hasattr(os, "sysconf"):
+        return _LEAST_BYTES
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min(max(memory // (5 * usable_cores()), _LEAST_BYTES), _MOST_BYTES)
 
 
 def work(job: Job, testbed: Testbed, fits: Fits) -> None:
@@ -43,6 +53,7 @@ def work(job: Job, testbed: Testbed, fits: Fits) -> None:
         "alerts": file_digest(job.folder / ALERTS),
         "fingerprint": result.fingerprint,
         "seconds": round(result.seconds, 1),
+        "curves": curves_in({setting: result.operating(setting) for setting in SETTINGS}),
     }
     write_document(job.folder / RECORD, "job", JOB_VERSION, record)
 
@@ -51,13 +62,13 @@ def _work_through(batch: Sequence[Job]) -> None:
     installation()  # as it is now, should it be edited during the run
     data, fits = batch[0].settings["data"], defaultdict[str, Fits](dict)
     watch_files(batch[0].out + "/runs", *stores(data))
-    with feature_cache(_FEATURE_BYTES):
+    with feature_cache(_cache_bytes()):
         for _, group in groupby(batch, lambda job: job.task.track):
             settings, seed = (jobs := list(group))[0].settings, jobs[0].seed
             track = track_from(settings["track"])
             fleet = open_data(settings["data"], fleet_spec(settings, track), seed, Engine(1))
             testbed = build_testbed(fleet, track, settings)
-            with holding(testbed.fleet, _SAMPLE_BYTES):
+            with holding(testbed.fleet, _cache_bytes()):
                 for job in jobs:
                     work(job, testbed, fits[digest(job.model)])
 

@@ -68,8 +68,19 @@ def paired_difference(seeds_a: Seeds, seeds_b: Seeds) -> tuple[float | None, Int
     gap = a.mean_ratio(a.points - b.points, a.failures)
     if fridges < _FEWEST:
         return gap.value, None
-    reach = max(gap.reach, _unseen_share(a.each_record_once(a.failures)))
+    reach = max(gap.reach, unseen_share(a.each_record_once(a.failures)))
     return gap.value, [gap.value - reach, gap.value + reach]
+
+
+def paired_p_value(seeds_a: Seeds, seeds_b: Seeds) -> float:
+    """Of no difference. It is below 0.05 where `paired_difference`'s interval excludes 0."""
+    a, b = Sample(seeds_a), Sample(seeds_b)
+    if np.count_nonzero(a.by_fridge(a.failures)) < _FEWEST:
+        return 1.0
+    gap = a.mean_ratio(a.points - b.points, a.failures)
+    error, size = gap.reach / special.stdtrit(gap.freedom, 1 - TAIL), abs(gap.value)
+    by_t = 2 * special.stdtr(gap.freedom, -size / error) if error else 0.0
+    return float(max(by_t, max(0, 1 - size) ** a.each_record_once(a.failures)))
 
 
 def seeds_to_settle(seeds_a: Seeds, seeds_b: Seeds) -> int | None:
@@ -79,7 +90,7 @@ def seeds_to_settle(seeds_a: Seeds, seeds_b: Seeds) -> int | None:
     spread = gap.reach / special.stdtrit(gap.freedom, 1 - TAIL) * math.sqrt(seeds)
     counts = np.arange(seeds + 1, MOST_SEEDS + 1)
     quantiles = special.stdtrit(counts - 1, 1 - TAIL) + special.stdtrit(counts - 1, _POWER)
-    least = _unseen_share(a.each_record_once(a.failures)) * seeds / counts
+    least = unseen_share(a.each_record_once(a.failures)) * seeds / counts
     enough = counts[np.maximum(quantiles * spread / np.sqrt(counts), least) < abs(gap.value)]
     return int(enough[0]) if len(enough) else None
 
@@ -93,7 +104,7 @@ def _failure_logs(tallies: Sequence[Tally]) -> dict[str, list[Any]]:
     }
 
 
-def _unseen_share(count: float) -> float:
+def unseen_share(count: float) -> float:
     """The largest share of a population that this many draws miss with probability 0.05."""
     return float(1 - (2 * TAIL) ** (1 / count))
 
@@ -101,7 +112,7 @@ def _unseen_share(count: float) -> float:
 def _share(ratio: Ratio, trials: float) -> tuple[float, float]:
     """Korn and Graubard's interval, widened to allow for a kind of fridge that was not sampled."""
     # Rounding keeps a sum of weights that comes to 0.999… from passing for a share below 1.
-    share, unseen = round(ratio.value, 12), _unseen_share(ratio.fridges)
+    share, unseen = round(ratio.value, 12), unseen_share(ratio.fridges)
     low, high = share * (1 - unseen), share + (1 - share) * unseen
     if 0 < share < 1:
         variance = (ratio.reach / _Z) ** 2

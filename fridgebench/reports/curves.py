@@ -1,4 +1,4 @@
-"""The threshold curve and calibration of a run, and the leaderboard's plot."""
+"""A run's curves: by threshold, by experience, its calibration and its remaining life."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from fridgebench.metrics.detection import Metrics
@@ -15,8 +14,6 @@ from fridgebench.metrics.prognosis import ALPHA, Case
 from fridgebench.metrics.thresholds import OPERATING_RATES
 from fridgebench.reports.drawing import GREY, SETTING_COLOURS, styled
 from fridgebench.terminal import printable
-
-_LOWEST_SCORE = -0.25  # a lower one is drawn as an arrow
 
 
 @styled()
@@ -36,7 +33,7 @@ def draw_threshold_curves(settings: Mapping[str, Metrics]) -> Figure:
             axes.plot(x, y, color=colour, label=setting)
             if metrics[name] is not None:
                 axes.plot(metrics["false_alerts"], metrics[name], "o", color=colour)
-        _false_alert_axis(axes, "False alerts")
+        false_alert_axis(axes, "False alerts")
         axes.set_title(title)
     panels[0].yaxis.set_major_formatter(PercentFormatter(1))
     panels[0].set_ylim(-0.03, 1.05)
@@ -132,56 +129,7 @@ def draw_life(cases: Sequence[Case]) -> Figure:
     return figure
 
 
-@styled()
-def draw_ranking(points: Mapping[str, Mapping[str, Metrics]]) -> Figure:
-    """A row for each model, so that those which all detect everything stay apart."""
-    names = list(
-        dict.fromkeys(name for by_name in reversed(list(points.values())) for name in by_name)
-    )
-    figure = Figure(figsize=(10.5, 1.3 + 0.27 * len(names)), layout="constrained")
-    titles = {
-        "warning_score": "Warning score",
-        "detection_rate": "Detection rate",
-        "false_alerts": "False alerts per seed",
-        "mean_lead_hours": "Mean lead time (h)",
-    }
-    panels = figure.subplots(1, 4, sharey=True, width_ratios=[3, 2, 2, 2])
-    handles: dict[str, Line2D] = {}
-    for axes, (key, title) in zip(panels, titles.items(), strict=True):
-        for place, (setting, by_name) in enumerate(points.items()):
-            colour, shift = SETTING_COLOURS[place], 0.3 * (place - (len(points) - 1) / 2)
-            for name, metrics in ((n, f) for n, f in by_name.items() if f[key] is not None):
-                row, off_scale = names.index(name) + shift, metrics[key] < _LOWEST_SCORE
-                bounds = metrics["intervals"].get(key) or [np.nan] * 2
-                axes.plot(bounds, [row, row], color=colour, lw=1)
-                if bounds[0] < _LOWEST_SCORE and not off_scale:  # a hollow arrow: it goes on
-                    axes.plot(
-                        _LOWEST_SCORE,
-                        row,
-                        "<",
-                        color=colour,
-                        mfc="white",
-                        ms=5,
-                        clip_on=False,
-                        zorder=3,
-                    )
-                value, marker = max(metrics[key], _LOWEST_SCORE), "<" if off_scale else "o"
-                (line,) = axes.plot(value, row, marker, color=colour, markersize=4, clip_on=False)
-                handles[setting] = handles.get(setting, line) if off_scale else line
-        axes.set_title(title)
-        axes.grid(alpha=0.25)
-    labels = [name if len(name) <= 28 else f"{name[:27]}…" for name in names]
-    panels[0].set_yticks(range(len(names)), labels)
-    panels[0].set(xlim=(_LOWEST_SCORE, 1), ylim=(len(names) - 0.4, -0.6))
-    panels[1].set_xlim(-0.04, 1.04)
-    panels[1].xaxis.set_major_formatter(PercentFormatter(1))
-    _false_alert_axis(panels[2], "")
-    panels[3].set_xlim(left=0)
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=2)
-    return figure
-
-
-def _false_alert_axis(axes: Axes, label: str) -> None:
+def false_alert_axis(axes: Axes, label: str) -> None:
     axes.set_xscale("symlog", linthresh=1, linscale=0.4)
     axes.set_xlim(-0.3, max(10, 1.5 * axes.dataLim.xmax, axes.get_xlim()[1]))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))

@@ -16,7 +16,7 @@ from fridgebench.leaderboard.entries import read_submission
 from fridgebench.leaderboard.pages import publish
 from fridgebench.leaderboard.published import read_published, write_alerts
 from fridgebench.models.description import ModelDescription
-from fridgebench.reports.curves import draw_ranking
+from fridgebench.reports.rankings import draw_ranking
 from tests.support import CHECKOUT
 
 HOSTILE = '=1+1 <img src=x onerror="document.title=1"> | [a](b) $x_{$'
@@ -99,7 +99,7 @@ def test_rows_are_rescored_and_nothing_reported_is_trusted(published):
 
 def test_a_name_stays_text_in_markdown(published):
     rows = [one for one in (published / "leaderboard.md").read_text().splitlines() if "1+1" in one]
-    assert [row.count("|") for row in rows[:2]] == [3, 14]
+    assert [row.count("|") for row in rows[:3]] == [5, 3, 14]
     assert not re.search(r"<img|\[a\]|\$", "".join(rows))
 
 
@@ -108,7 +108,7 @@ def test_the_page_sorts_in_a_real_browser_and_a_name_stays_text(published, tmp_p
     if browser is None and not os.environ.get("FRIDGEBENCH_REQUIRE_BROWSER"):
         pytest.skip("needs Chromium")
     clicks = """<script>
-    const table = document.querySelectorAll("table")[1];
+    const table = document.querySelectorAll("table")[2];
     const orders = [2, 2, 1, 0, 0].map((column) => {
       table.querySelectorAll("th button")[column].click();
       return [...table.tBodies[0].rows].map((row) => row.cells[1].textContent[0]).join("");
@@ -209,7 +209,8 @@ def test_a_model_that_learnt_from_more_fridges_ranks_in_a_division_of_its_own(
         ["small", 2, "standard", "engineered features", "3"],
         ["large", 1, "pretrained", "raw readings", "4"],
     ]
-    own, pretrained = (tmp_path / "leaderboard.md").read_text().split("Pretrained on more")
+    scores = (tmp_path / "leaderboard.md").read_text().partition("## Warning scores")[2]
+    own, pretrained = scores.split("Pretrained on more")
     assert "large" not in own
     assert "| large | **0.900** |" in pretrained
     stored = read_published("reference", tmp_path).entries
@@ -233,7 +234,7 @@ def test_the_overview_sets_naive_rows_apart_and_shows_what_adapting_gains(
     contestants, rest = (tmp_path / "leaderboard.md").read_text().split("*Naive baselines")
     assert "| learner | **0.750** |" in contestants
     assert "| clock | 1.000 |" in rest
-    assert "| learner | **+0.500** [" in rest
+    assert "| learner | +0.500 [" in rest
     gains = pd.read_csv(tmp_path / "leaderboard.csv").groupby("model")["adaptation_gain"].max()
     assert gains.fillna(0).to_dict() == {"clock": 0, "learner": 0.5}
 

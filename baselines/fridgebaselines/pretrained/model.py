@@ -24,6 +24,7 @@ FORMAT_VERSION = 1
 """Raised whenever the network or `signals` changes so that older weights would be misread."""
 
 WEIGHTS = Path(__file__).with_name("fridgenet.safetensors")
+HOUSEHOLD_WEIGHTS = WEIGHTS.with_name("household.safetensors")
 _REMEDY = "`make network` makes new weights, and those in the package need no `weights=`."
 
 
@@ -37,10 +38,13 @@ class FridgenetPretrained(TorchModel):
         weights: a file that `make network` wrote, in place of the one in the package.
     """
 
+    _packaged = WEIGHTS
+    _sensors: Sequence[str] | None = None
+
     def __init__(self, weights: str | os.PathLike[str] | None = None, device: str = "cpu") -> None:
         if not isinstance(weights, str | os.PathLike | None):
             raise FridgeBenchError(f"weights must be a file's path, not {weights!r:.80}.")
-        path = WEIGHTS if weights is None else Path(weights).expanduser()
+        path = self._packaged if weights is None else Path(weights).expanduser()
         tensors, facts = read(path, "weights", _REMEDY)
         try:
             with seeded(0):  # so that loading leaves the user's random numbers alone
@@ -70,12 +74,23 @@ class FridgenetPretrained(TorchModel):
         super().__init__(
             network.eval(),
             window=WINDOW,
+            sensors=self._sensors,
             features=signals,
             normalize=False,
             per_step=True,
             device=device,
         )
         self._as_pretrained(VIEWS * SIGNALS)
+
+
+class FridgenetHousehold(FridgenetPretrained):
+    """`FridgenetPretrained` with weights from simulated households. It reads their power alone.
+
+    Args:
+        weights: a file that the training command wrote with --household.
+    """
+
+    _packaged, _sensors = HOUSEHOLD_WEIGHTS, ("power_w",)
 
 
 def encoded(kind: str, tensors: Mapping[str, Tensor], facts: Mapping[str, Any]) -> bytes:

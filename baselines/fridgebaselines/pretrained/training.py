@@ -14,7 +14,13 @@ from torch.nn import functional
 from fridgebaselines.features.table import signals
 from fridgebaselines.features.threads import one_torch_thread
 from fridgebaselines.fridgenet import WINDOW, FridgenetNetwork, warning_loss, without_some_signals
-from fridgebaselines.pretrained.model import WEIGHTS, FridgenetPretrained, encoded, read
+from fridgebaselines.pretrained.model import (
+    HOUSEHOLD_WEIGHTS,
+    WEIGHTS,
+    FridgenetPretrained,
+    encoded,
+    read,
+)
 from fridgebench import FleetSpec, FridgeBenchError, FridgeStream
 from fridgebench.files import write_atomically
 from fridgebench.terminal import plain_errors, progress_bar, say
@@ -163,8 +169,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--household", action="store_true", help="on households through a plug")
     given = parser.parse_args()
-    recipe, output = Recipe(given.steps, given.household, given.seed), given.output or WEIGHTS
-    if given.output is None and recipe != Recipe():
+    recipe = Recipe(given.steps, given.household, given.seed)
+    output = given.output or (HOUSEHOLD_WEIGHTS if given.household else WEIGHTS)
+    if given.output is None and recipe != Recipe(household=given.household):
         raise FridgeBenchError("Other settings than the package's need an --output of their own.")
     torch.set_flush_denormal(True)  # the gradients of easy hours underflow, which is slow
     facts = pretrain(recipe, output, given.checkpoint)
