@@ -97,7 +97,7 @@ def training_tables(stream: FridgeStream, number: int, folder: Path) -> Tables:
 
 def steps_for(fridges: int) -> int:
     """More fridges bear more steps before the network overfits."""
-    return round(120 * math.sqrt(fridges))
+    return round(100 * math.sqrt(fridges))
 
 
 def windows(training: Sequence[Tables], curve: str) -> Iterator[list[Tensor]]:

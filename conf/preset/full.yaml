@@ -30,8 +30,8 @@ only:
   transformer: *one_fold
 # What a model's cells say on the tracks that `only` leaves out.
 only_because:
-  statenet: too slow for the time budget
-  fridgenet: &slow too slow at 24 fits a seed
-  tcn: *slow
-  lstm: *slow
-  transformer: *slow
+  statenet: left to the large leaderboard
+  fridgenet: &folds left out for its 24 fits a seed
+  tcn: *folds
+  lstm: *folds
+  transformer: *folds

@@ -4,8 +4,8 @@ defaults:
   - override /fleet: large
 
 models: [
-  never, always, random, periodic, calendar, overdue, cusum, logistic, autologistic, boosting,
-  isolation_forest, gru, statenet, fridgenet, fridgenet_pretrained, tcn, lstm, transformer,
+  never, calendar, overdue, cusum, logistic, autologistic, boosting, isolation_forest, gru, statenet,
+  fridgenet, fridgenet_pretrained, tcn, lstm, transformer,
 ]
 tracks: [reference, plug, field, shift]
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]

@@ -21,7 +21,7 @@ NAVIGATION = {
     "Tutorials": "tutorials/first-score tutorials/adapting tutorials/why-it-fails "
     "tutorials/stream tutorials/own-fridge",
     "The benchmark": "task scoring tracks large-fleets controlled-experiments intervals prognosis",
-    "Results": "leaderboard results reporting",
+    "Results": "leaderboard large results reporting",
     "Data": "dataset stream datasheet simulator household reality",
     "Models": "networks transfer add-a-model models fridgenet card experiment speed",
     "Your own fridge": "import monitor",
@@ -32,7 +32,12 @@ MODEL_CARD = "baselines/fridgebaselines/pretrained/README"
 OUTSIDE_DOCS = {
     "card": MODEL_CARD,
     "results": "experiments/leaderboard/leaderboard",
+    "large": "experiments/leaderboard/large/leaderboard",
     "contributing": "CONTRIBUTING",
+}
+TITLES = {
+    OUTSIDE_DOCS["large"]: "Results on large fleets",
+    OUTSIDE_DOCS["results"]: "Results on the paper's fleet and households",
 }
 GENERATED = {
     "docs/reference/python": python_reference,
@@ -47,7 +52,8 @@ include_patterns = [
     "docs/**",
     "README.md",
     "CONTRIBUTING.md",
-    "experiments/leaderboard/*",
+    "experiments/leaderboard/**",
+    "experiments/results/*.md",
     f"{MODEL_CARD}.md",
 ]
 exclude_patterns = [".*", "data", "outputs", "multirun", "site", "tests", "docs/generator"]
@@ -84,7 +90,7 @@ def navigation(pages: set[str]) -> str:
     trees = []
     for caption, names in sections.items():
         entries = [
-            f"Published results </{name}>" if name == OUTSIDE_DOCS["results"] else f"/{name}"
+            f"{TITLES[name]} </{name}>" if name in TITLES else f"/{name}"
             for name in names
             if name in pages
         ]

@@ -73,8 +73,7 @@ def test_the_examples_in_the_manual_run():
     assert not failed
 
 
-def test_the_manual_shows_the_validation_table_as_it_was_measured():
+def test_the_validation_table_is_as_it_was_measured():
     checkout = Path(__file__).parents[2]
     table = (checkout / "experiments/results/validation.md").read_text(encoding="utf-8")
     assert markdown_table(Validation().comparisons()) in table
-    assert table in (checkout / "docs/simulator.md").read_text(encoding="utf-8")
