@@ -91,8 +91,8 @@ def stall_after_the_first_chunk(signal_file):
     """Run on a worker: its next fridge stops half written, until the worker is killed."""
     simulate_chunks = generation.simulate_chunks
 
-    def stalling(*arguments):
-        yield next(simulate_chunks(*arguments))
+    def stalling(*arguments, **others):
+        yield next(simulate_chunks(*arguments, **others))
         Path(signal_file).touch()
         time.sleep(120)
 

@@ -163,8 +163,7 @@ def test_the_ground_truth_is_saved_with_the_run(result, fleet, tmp_path):
 
 
 def test_an_older_run_says_what_it_lacks():
-    folder = min(Path(__file__).parents[1].rglob("result.json")).parent
-    stored = load_result(folder)
+    stored = load_result(Path(__file__).parents[1] / "leaderboard/stored_v2/run")
     assert stored.by("fault_code")["failures"].sum() == len(stored.events)
     for ask in (
         lambda: stored.false_alerts,

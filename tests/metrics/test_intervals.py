@@ -131,6 +131,7 @@ def test_faults_that_all_lie_in_one_fridge_allow_no_interval_and_the_rows_say_wh
         assert omitted == {
             "detection_rate",
             "warning_score",
+            "mean_credit",
             "mean_lead_hours",
             "median_lead_hours",
         }

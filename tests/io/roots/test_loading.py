@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import fields, is_dataclass, replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -61,7 +62,7 @@ def test_a_fleet_opened_by_a_relative_path_survives_a_change_of_folder(tmp_path,
 
 def test_chunk_size_and_worker_count_change_no_stored_byte(tmp_path, monkeypatch):
     one = loading.ensure_fleet(tmp_path / "one", TINY, 0, Engine(workers=1), False)
-    monkeypatch.setattr(generation, "simulate_chunks", lambda *given: simulate_chunks(*given, 997))
+    monkeypatch.setattr(generation, "simulate_chunks", partial(simulate_chunks, chunk_minutes=997))
     many = loading.ensure_fleet(tmp_path / "many", TINY, 0, Engine(workers=3), False)
     assert contents(tmp_path / "one") == contents(tmp_path / "many")
     assert one.fingerprint == many.fingerprint
