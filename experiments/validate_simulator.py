@@ -257,7 +257,8 @@ def main() -> None:
     }
     for name, figure in figures.items():
         figure.savefig(CHECKOUT / "docs" / "images" / f"validation_{name}.png")
-    report = f"# The simulator beside the paper\n\n{CAVEAT}\n\n{markdown_table(validation.comparisons())}"
+    table = markdown_table(validation.comparisons())
+    report = f"# The simulator beside the paper\n\n{CAVEAT}\n\n{table}"
     (CHECKOUT / "experiments" / "results" / "validation.md").write_text(report, encoding="utf-8")
     print(report)
 

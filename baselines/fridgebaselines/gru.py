@@ -147,10 +147,10 @@ class Gru:
 
     def __init__(
         self,
-        hidden: int = 32,
-        epochs: int = 8,
-        learning_rate: float = 0.02,
-        sensor_dropout: float = 0.1,
+        hidden: int = 16,
+        epochs: int = 19,
+        learning_rate: float = 0.018,
+        sensor_dropout: float = 0.35,
         device: str = "cpu",
         seed: int = 0,
     ) -> None:

@@ -54,7 +54,7 @@ class Household:
     inputs = "engineered features"
     pretraining_fridges = 0
 
-    def __init__(self, trees: int = 100, depth: int = 4, seed: int = 0) -> None:
+    def __init__(self, trees: int = 230, depth: int = 6, seed: int = 0) -> None:
         self.trees = require_whole("trees", trees, 1, 100_000)
         self.depth = require_whole("depth", depth, 1, 1000)
         self.seed = require_seed(seed)

@@ -16,7 +16,7 @@ class IsolationForest(SklearnModel):
         inputs: "signals", or "readings" for the sensors' hourly means.
     """
 
-    def __init__(self, trees: int = 100, inputs: str = "signals", seed: int = 0) -> None:
+    def __init__(self, trees: int = 155, inputs: str = "signals", seed: int = 0) -> None:
         require_choice("inputs", inputs, _INPUTS)
         trees = require_whole("trees", trees, 1, 100_000)
         forest = ensemble.IsolationForest(n_estimators=trees, random_state=require_seed(seed))

@@ -66,12 +66,12 @@ class Transformer(PlainModel):
     def __init__(
         self,
         width: int = 32,
-        layers: int = 2,
-        epochs: int = 8,
-        learning_rate: float = 0.005,
+        layers: int = 3,
+        epochs: int = 14,
+        learning_rate: float = 0.011,
         seed: int = 0,
         inputs: str = "state_statistics",
-        sensor_dropout: float = 0.2,
+        sensor_dropout: float = 0.17,
     ) -> None:
         if require_whole("width", width, 1, 2048) % HEADS:
             raise FridgeBenchError(f"width must be a multiple of the {HEADS} heads, not {width}.")

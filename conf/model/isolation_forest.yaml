@@ -1,5 +1,5 @@
 # An unsupervised detector. `inputs` is signals or readings.
 _target_: fridgebaselines.IsolationForest
-trees: 100
+trees: 155
 inputs: signals
 seed: 0

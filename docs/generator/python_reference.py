@@ -19,8 +19,8 @@ RETURNED = (
     "fridgebench.monitoring.live.State",
 )
 _RESULT_MEMBERS = (
-    "settings validation alerts events false_alerts by risks model coefficients kept_common "
-    "to_dict save"
+    "settings validation alerts events false_alerts field_events by risks model coefficients "
+    "kept_common to_dict save"
 )
 _HOUSEHOLD = "fridgesim.household.config"
 _STARS = {ParameterKind.var_positional: "*", ParameterKind.var_keyword: "**"}

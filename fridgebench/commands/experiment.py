@@ -44,7 +44,8 @@ def _run(config: DictConfig, folder: Path, overrides: list[str]) -> float:
         move_aside,
     )
     from fridgebench.evaluation.settings import setting_from
-    from fridgebench.evaluation.study import Subject, study_of
+    from fridgebench.evaluation.study import study_of
+    from fridgebench.evaluation.subject import Subject
     from fridgebench.evaluation.testbed import Testbed
     from fridgebench.evaluation.tracks import track_from
     from fridgebench.metrics.alerts import quiet_choices

@@ -150,8 +150,8 @@ def breakdown(
         table = events[events["setting"] == setting] if of_failure else fridges
         if column not in table or (len(table) and table[column].isna().all()):
             raise FridgeBenchError(
-                f"This run does not know its failures' {name}. Only simulated ones have "
-                "one, and earlier releases did not save it. Choose fault_code, or run it again."
+                f"This run does not know its failures' {name}. Recordings have none, and "
+                "earlier releases did not save it. Choose fault_code or a fridge's property."
             )
         years = fridges.set_index("fridge")["years"]
         tallies = [replace(one, watched_years=years.get(one.fridge.name)) for one in tallies]
@@ -162,7 +162,8 @@ def breakdown(
             names = _OF_FAILURES if of_failure else (*_OF_FAILURES, *_OF_FRIDGES)
             counted = {name: label, "setting": setting, "fridges": len(part)}
             rows.append(counted | with_bounds(all_metrics(part), names))
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    return table.assign(**table[table.columns[2:]].apply(pd.to_numeric))
 
 
 def _column(name: str, known: Sequence[str]) -> str:
@@ -175,7 +176,7 @@ def _column(name: str, known: Sequence[str]) -> str:
         names = (
             one if short.count(one) == 1 else key for key, one in zip(known, short, strict=True)
         )
-        raise FridgeBenchError(unknown("property", name, names))
+        raise FridgeBenchError(f"{unknown('property', name, names)} A run's fridges.csv has all.")
     return found[0]
 
 

@@ -72,7 +72,7 @@ def one_factor(given: Mapping[str, Any]) -> tuple[str, list[Any]]:
 def _checked(factor: str, value: Any) -> Any:
     if factor == "without":
         is_list = isinstance(value, Iterable) and not isinstance(value, str)
-        sensors = list(value) if is_list else [] if value is None else [value]
+        sensors = list(value) if is_list else [] if value in (None, "None") else [value]
         return tuple(dict.fromkeys(sorted(sensors, key=sensor_index)))
     if factor in ("every", "train"):
         return require_whole(factor, value, 1, DAY if factor == "every" else MOST_IN_A_SPLIT)

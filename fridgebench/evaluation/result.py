@@ -214,6 +214,11 @@ class Result(Testbed):
         raised = {setting: self.raised(setting) for setting in self._first.rules}
         return false_alert_table(raised, self._watched, self.protocol)
 
+    @property
+    def field_events(self) -> pd.DataFrame:
+        """The targets' harmless events and sensor faults, as in `Fleet.field_events`."""
+        return field_event_table(self._watched)
+
     def by(self, name: str, bins: int = 4) -> pd.DataFrame:
         """The metrics by a property of the fridge, such as "voltage_v", or of the failure.
 
@@ -303,7 +308,7 @@ class Result(Testbed):
         write_table(folder / "alerts.csv", self.alerts)
         write_table(folder / "events.csv", events := self.events)
         write_table(folder / "false_alerts.csv", self.false_alerts)
-        write_table(folder / "field_events.csv", field_event_table(self._watched))
+        write_table(folder / "field_events.csv", self.field_events)
         write_table(folder / "fridges.csv", self._properties())
         write_long_table(folder / "risks.csv", self.risk_columns())
         models = {fold: self._saved(one) for fold, one in self.by_fold.items()}

@@ -8,7 +8,8 @@ import pandas as pd
 from fridgebench.data.features import feature_cache
 from fridgebench.data.fleet import Fleet
 from fridgebench.evaluation.factors import varied
-from fridgebench.evaluation.study import STUDY_VERSION, Outcomes, Subject, study_of
+from fridgebench.evaluation.study import STUDY_VERSION, study_of
+from fridgebench.evaluation.subject import Outcomes, Subject
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.io.roots.generation import holding
 from fridgesim import FieldConditions

@@ -239,14 +239,19 @@ def summary(task: Task, settings: Mapping[str, Metrics]) -> str:
 
 def save_models(by_fold: Mapping[str, SavedModel], run: Path) -> bool:
     """On a track with folds, each model gets a numbered folder, in the order of the folds."""
-    folder = run / MODEL_FOLDER
     try:
         for number, (fold, saved) in enumerate(by_fold.items(), start=1):
-            save_model(saved, folder if fold == EVERY_FAULT else folder / f"round{number}")
+            save_model(
+                saved, run / MODEL_FOLDER if fold == EVERY_FAULT else fold_folder(run, number)
+            )
     except Exception as error:  # the results are kept whatever a model's state does
         warn(f"Warning: the model was not saved. {error}")
         return False
     return True
+
+
+def fold_folder(run: Path, number: int) -> Path:
+    return run / MODEL_FOLDER / f"round{number}"
 
 
 def run_beside(table: Path) -> dict[str, Any]:

@@ -36,7 +36,7 @@ METHOD = (
     f'leader is paired, and "{NOISE}" is the same test against the row below; neither is '
     "corrected for the number of comparisons. A model that is given the true configurations has "
     "no rank, and one that does not adapt is the same in both settings. Inputs and training "
-    "fridges are as the model or its author states them. Run time is for one seed on one thread, "
+    "fridges are as the model or its author states them. Run time is the processor's for one seed, "
     "and baselines that run together share their features. The fleets and models are this "
     "project's, not those of the paper's authors."
 )

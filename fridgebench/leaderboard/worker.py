@@ -4,6 +4,7 @@ import json
 import os
 import sys
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import groupby
@@ -45,6 +46,7 @@ def work(job: Job, testbed: Testbed, fits: Fits) -> None:
     with (job.folder / OUTPUT).open("ab") as log:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(log.fileno(), stream.fileno())
+    started = time.process_time()  # unlike the clock's, it does not depend on the machine's load
     result = evaluate_on(testbed, build_model(job.model), config=job.model, fits=fits)
     write_table(job.folder / ALERTS, result.alerts)
     record = {
@@ -52,7 +54,7 @@ def work(job: Job, testbed: Testbed, fits: Fits) -> None:
         "installation": installation(),
         "alerts": file_digest(job.folder / ALERTS),
         "fingerprint": result.fingerprint,
-        "seconds": round(result.seconds, 1),
+        "seconds": round(time.process_time() - started, 1),
         "curves": curves_in({setting: result.operating(setting) for setting in SETTINGS}),
     }
     write_document(job.folder / RECORD, "job", JOB_VERSION, record)

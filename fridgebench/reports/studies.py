@@ -17,13 +17,16 @@ _LONGEST_LABEL = 40
 
 @styled()
 def draw_study(table: pd.DataFrame, factor: str, meaning: str) -> Figure:
-    """The values stand at equal distances, in the order given. Sensors' names go down the side."""
+    """The values stand at equal distances. Sensors' names go down the side."""
+    control = table[factor].iloc[0]
+    table = table if factor == "without" else table.sort_values(factor, kind="stable")
     by_setting = {str(name): rows for name, rows in table.groupby("setting", sort=False)}
     scores = [rows["warning_score"].tolist() for rows in by_setting.values()]
     if scores[1:] == scores[:1]:  # the model does not adapt
         by_setting = {"either setting": list(by_setting.values())[-1]}
     values = next(iter(by_setting.values()))[factor]
     labels = [one[:_LONGEST_LABEL] if isinstance(one, str) else f"{one:g}" for one in values]
+    labels[values.tolist().index(control)] += "\n(control)"
     sideways, places = factor == "without", np.arange(len(labels))
     figure = Figure((9, 1.6 + 0.3 * len(labels) if sideways else 3.4), layout="constrained")
     titles = {"warning_score": "Warning score", "difference": "Paired difference"}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fridgebaselines import Logistic, Never
+from fridgebaselines import Cusum, Logistic, Never
 from fridgebench import (
     SENSORS,
     Fleet,
@@ -21,8 +21,9 @@ from fridgebench import (
 )
 from fridgebench.data.fridge import raw_samples
 from fridgebench.data.ground_truth import field_events
-from fridgebench.evaluation import robustness
+from fridgebench.evaluation import robustness, subject
 from fridgebench.evaluation.factors import FACTORS, one_factor, varied, with_training
+from fridgebench.evaluation.run_folder import StoredResult
 from fridgebench.evaluation.testbed import Testbed
 from fridgebench.evaluation.tracks import named_track
 from fridgebench.io.roots.generation import resimulated
@@ -344,6 +345,33 @@ def test_what_a_fitted_model_cannot_do_is_refused(result, small_fleet):
         vary(Logistic(), noise=[0, 1])
     with pytest.raises(FridgeBenchError, match="these are households"):
         vary(Never(), load_fleet(None, fleet=FleetSpec(household=True)), holidays=[0, 1])
+
+
+def test_results_of_other_tasks_or_models_are_not_mixed(result, small_fleet, small_configs):
+    field = load_fleet(None, fleet=FleetSpec(0, small_configs, field=True))
+    with pytest.raises(FridgeBenchError, match="trained under field conditions"):
+        vary(evaluate(RunningPower(), field, track="field"), track="shift", holidays=[3, 0])
+    with pytest.raises(FridgeBenchError, match="differ in their model"):
+        vary([result, evaluate(RunningPower(), small_fleet)], noise=[0, 1])
+    with pytest.warns(UserWarning, match="its control is not that run's score"):
+        vary(result, track="plug", without=["None", "fan_rpm"])
+    with pytest.warns(UserWarning, match="never alerts"):
+        vary(Never(), small_fleet, every=[1, 2])
+
+
+def test_a_saved_run_with_folds_keeps_each_folds_model(small_fleet, tmp_path):
+    (result := evaluate(Cusum(), small_fleet, track="unseen")).save(tmp_path)
+    expected = vary(result, strength=[1, 0.5]).table
+    pd.testing.assert_frame_equal(vary(tmp_path, small_fleet, strength=[1, 0.5]).table, expected)
+    with pytest.raises(FridgeBenchError, match="was run on custom at seed 0"):
+        vary(tmp_path, strength=[1, 0.5])
+
+
+def test_a_run_on_a_published_fleet_finds_it_again():
+    fleet = load_fleet(None, fleet=FleetSpec(train=17, validation=30, targets=30), seed=3)
+    task = Testbed.of(fleet, track := named_track("shift"), "auto").task
+    again = subject._fleet_of(StoredResult(None, {}, task, None, ""), track)
+    assert Testbed.of(again, track, "auto").task == task
 
 
 def test_every_field_condition_is_a_factor():
