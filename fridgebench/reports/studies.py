@@ -67,9 +67,11 @@ def draw_robustness(table: pd.DataFrame) -> Figure:
         is_sure = ((rows["difference_high"] < 0) | (rows["difference_low"] > 0)).to_numpy()
         axes.imshow(-changes, cmap="Reds", vmin=0, vmax=1, aspect="auto")
         for ((y, x), change), sure in zip(np.ndenumerate(changes), is_sure, strict=True):
-            colour = "white" if change < -0.55 else "black" if sure else GREY
+            colour = "white" if change < -0.55 else "black" if sure or change < -0.1 else GREY
             text = f"{change:+z.{1 if abs(change) >= 10 else 2}f}".replace("-", "−")
-            axes.text(x, y, text, ha="center", va="center", color=colour, size=8)
+            axes.text(
+                x, y, text if sure else f"({text})", ha="center", va="center", color=colour, size=8
+            )
         by_factor = rows.groupby("factor", sort=False)["value"]
         names = [f"{name}: {', '.join(f'{v:g}' for v in own)}" for name, own in by_factor]
         axes.set_yticks(range(len(names)), names)
@@ -81,7 +83,8 @@ def draw_robustness(table: pd.DataFrame) -> Figure:
     for axes in (one for one in panels.flat if not one.images):
         axes.set_axis_off()
     figure.supxlabel(
-        "Change in the warning score at severities 1 to 3. Grey: within the noise.", size=9
+        "Change in the warning score at severities 1 to 3. In parentheses: within the noise.",
+        size=9,
     )
     return figure
 
