@@ -30,7 +30,7 @@ only:
   transformer: *one_fold
 # What a model's cells say on the tracks that `only` leaves out.
 only_because:
-  statenet: left to the large leaderboard
+  statenet: left out for its run time
   fridgenet: &folds left out for its 24 fits a seed
   tcn: *folds
   lstm: *folds

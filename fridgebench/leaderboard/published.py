@@ -59,7 +59,7 @@ def write_alerts(board: Board, settings: Settings, folder: Path) -> None:
         {
             **{name: getattr(entry, name) for name in ("name", "seconds", "causality")},
             "settings": list(tallies),
-            "model": asdict(entry.model),
+            "model": {**asdict(entry.model), "sources": {}},  # they name its author's folders
             "curves": entry.curves,
             "tasks": {seed: asdict(entry.tasks[seed]) for seed in board.seeds},
             "fingerprints": {seed: entry.fingerprints[seed] for seed in board.seeds},

@@ -161,6 +161,8 @@ def test_the_page_opens_with_the_ranking_and_keeps_the_operating_curves(large):
     areas = [one.settings["adapted"]["threshold_free_score"] for one in theirs[2:]]
     assert np.mean(row.curve("adapted", [0, 1])) == pytest.approx(np.mean(areas), abs=1e-4)
     assert row.curve("adapted", [0, 7]) is None
+    assert theirs[2].description.sources
+    assert not row.model.sources
 
 
 def test_results_of_several_tracks_find_the_large_leaderboard_by_their_fleet(large, monkeypatch):
