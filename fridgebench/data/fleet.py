@@ -19,6 +19,7 @@ from fridgebench.data.fridge import (
 from fridgebench.data.ground_truth import field_event_table
 from fridgebench.engine import Engine
 from fridgebench.errors import FridgeBenchError, UnknownFridgeError, unknown
+from fridgebench.files import plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +90,7 @@ class Fleet:
         configs = self.origin.get("configs", {})
         simulated = {fridge: made for fridge in self if (made := provenance(fridge))}
         known = [
-            fridge for fridge, made in simulated.items() if configs.get(fridge.name) == made.config
+            f for f, made in simulated.items() if plain(configs.get(f.name)) == plain(made.config)
         ]
         if len(known) < len(simulated):
             warnings.warn(

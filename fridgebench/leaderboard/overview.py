@@ -54,7 +54,9 @@ def overview(board: Board, ranked: Ranked, notes: Sequence[str]) -> list[Opener]
             continue
         overall.tables[title] = _overall(order, len(tracks))
         marked = {
-            one.name: one.name + " (pretrained)" * (one.division == MORE_FRIDGES) for one in order
+            one.name: one.name
+            + " (pretrained)" * (one.division == MORE_FRIDGES and MORE_FRIDGES not in one.name)
+            for one in order
         }
         points = {
             track: {label: own[name].metrics for name, label in marked.items() if name in own}

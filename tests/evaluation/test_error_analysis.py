@@ -77,6 +77,12 @@ def test_households_have_a_log_and_a_clean_fleet_has_an_empty_one(small_fleet):
     assert small_fleet.field_events.empty
 
 
+def test_on_shift_the_log_has_the_targets_events_alone(small_fleet):
+    result = evaluate(Jumpy(), small_fleet, track="shift")
+    assert set(result.field_events["fridge"]) == {"t1", "t2"}
+    pd.testing.assert_frame_equal(result.fleet.field_events, result.field_events)
+
+
 def test_each_false_alert_names_what_the_log_has_around_it(result, fleet):
     false, log = result.false_alerts.query("setting == 'adapted'"), fleet.field_events
     assert len(false) == result.settings["adapted"]["false_alerts"] > 10
