@@ -49,10 +49,12 @@ def test_the_command_ranks_a_runs_folder(command, reference, small_fleet, tmp_pa
     assert "holds no result.json" in command("rank", tmp_path / "out", status=1).err
 
 
-def test_the_committed_alerts_and_table_hold_the_same_rows():
-    table = pd.read_csv(CHECKOUT / "experiments/leaderboard/leaderboard.csv")
+@pytest.mark.parametrize("name", ["", "large"])
+def test_the_committed_alerts_and_table_hold_the_same_rows(name):
+    folder = CHECKOUT / "experiments/leaderboard" / name
+    table = pd.read_csv(folder / "leaderboard.csv")
     for track, rows in table.groupby("track"):
-        assert {entry.name for entry in read_published(track).entries} == set(rows["model"])
+        assert {entry.name for entry in read_published(track, folder).entries} == set(rows["model"])
 
 
 def test_a_row_says_what_its_model_had(reference):
