@@ -33,7 +33,8 @@ def test_a_config_repeats_its_classes_defaults_and_conforms(name, monkeypatch):
     default = type(configured)()
     for key in {*CONFIGS[name], "threshold"} & vars(default).keys():
         assert getattr(configured, key) == getattr(default, key)
-    check_model(quick(name))
+    fewer = {key: less for key, less in {"epochs": 1, "trees": 10}.items() if key in CONFIGS[name]}
+    check_model(build_model(CONFIGS[name] | fewer))
 
 
 @pytest.mark.parametrize("name", ["logistic", "autologistic", "boosting", "cusum", "ceiling"])

@@ -278,7 +278,7 @@ def test_latex_is_plain_ascii_in_a_table_for_each_track(testbeds, submit, comman
     publish(board, tmp_path)
     assert r"$\alpha$-N\'{e}t (U+0416) &" in command("latex", tmp_path).out
     tables = command("latex", CHECKOUT / "experiments/leaderboard").out.split(r"\begin{table*}")[1:]
-    assert len(tables) == 8
+    assert len(tables) == 2 + 8  # the two fleets' overall tables come first
     assert all(table.isascii() and len(table.splitlines()) < 45 for table in tables)
 
 

@@ -141,7 +141,8 @@ def test_faults_that_all_lie_in_one_fridge_allow_no_interval_and_the_rows_say_wh
             [0, 7.26], 1e-3
         )
     assert (second.metrics["gap"], second.metrics["intervals"]["gap"]) == (-0.5, None)
-    assert second.metrics["intervals_omitted"].keys() == {"detection_rate", "warning_score", "gap"}
+    undecided = {"detection_rate", "warning_score", "mean_credit", "gap"}
+    assert second.metrics["intervals_omitted"].keys() == undecided
     assert second.trails is first.leads_next is None
 
 
