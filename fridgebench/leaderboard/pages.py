@@ -152,16 +152,14 @@ def _fault_cells(rows: Sequence[Row]) -> Grid:
 
 
 def flat_table(ranked: Ranked, board: Board) -> pd.DataFrame:
-    records, overall = (
-        [],
-        {
-            (track, setting, one.division, one.name): one
-            for tracks in board.families()
-            for setting in SETTINGS
-            for one in standings(board, tracks, setting)
-            for track in one.tracks
-        },
-    )
+    overall = {
+        (track, setting, one.division, one.name): one
+        for tracks in board.families()
+        for setting in SETTINGS
+        for one in standings(board, tracks, setting)
+        for track in one.tracks
+    }
+    records = []
     for track, by_setting in ranked.items():
         for setting, rows in by_setting.items():
             for row in rows:
